@@ -1,0 +1,37 @@
+import { createHash } from "node:crypto";
+import { join } from "node:path";
+
+/** Where test environments are kept between runs. */
+export const TEST_CACHE = Deno.env.get("MGPUX_TEST_CACHE") ?? join(import.meta.dirname, "..", "..", ".cache");
+
+/** The tools that the default suite tests against: Modal's own client and runtime, and JupyterLab. */
+export const testPython = () =>
+  pythonEnvironment("python", [["-r", join(import.meta.dirname, "requirements.txt")]], {
+    fingerprint: Deno.readTextFileSync(join(import.meta.dirname, "requirements.txt")),
+  });
+
+/**
+ * A virtual environment, made on first need by one `pip install` for each list of arguments in `installs`.
+ * It is made again when they or `fingerprint` change. Returns `{ root, bin, python }`.
+ */
+export async function pythonEnvironment(name, installs, { fingerprint = JSON.stringify(installs) } = {}) {
+  const root = join(TEST_CACHE, name);
+  const environment = { root, bin: join(root, "bin"), python: join(root, "bin", "python") };
+  const stamp = join(root, `ready-${createHash("sha256").update(fingerprint).digest("hex").slice(0, 16)}`);
+
+  await Deno.mkdir(TEST_CACHE, { recursive: true });
+  using lock = await Deno.open(`${root}.lock`, { create: true, write: true });
+  await lock.lock(true);
+  if (await Deno.stat(stamp).catch(() => null)) return environment;
+
+  console.error(`Setting up the Python environment "${name}" (once)`);
+  await run("python3", ["-m", "venv", root]);
+  for (const args of installs) await run(environment.python, ["-m", "pip", "install", "--quiet", ...args]);
+  await Deno.writeTextFile(stamp, "");
+  return environment;
+}
+
+async function run(command, args) {
+  const { success } = await new Deno.Command(command, { args, stdin: "null" }).spawn().status;
+  if (!success) throw new Error(`Cannot set up Python for the tests: \`${command} ${args.join(" ")}\` failed`);
+}
