@@ -20,6 +20,10 @@ export class CliError extends Error {
     this.nextStep = options.nextStep;
     this.exitCode = options.exitCode ?? EXIT.failed;
   }
+
+  get isInterruption(): boolean {
+    return this.exitCode === EXIT.interrupted;
+  }
 }
 
 /** Wrong usage, or an answer that is needed with no terminal to ask on. */

@@ -1,0 +1,15 @@
+import type { Node } from "../framework/command.ts";
+
+export const hub: Node = {
+  summary: "Put this folder on a GPU as a notebook, script or shell",
+  load: () => import("./wizard.ts"),
+  commands: {
+    jupyter: { summary: "Open JupyterLab on a GPU", load: () => import("./jupyter.ts") },
+    run: { summary: "Run a script on a GPU", load: () => import("./run.ts") },
+    shell: { summary: "Open a shell on a GPU", load: () => import("./shell.ts") },
+    list: { summary: "List GPU sessions", load: () => import("./list.ts") },
+    open: { summary: "Return to a running session", load: () => import("./open.ts") },
+    logs: { summary: "Print a session's output", load: () => import("./logs.ts") },
+    pull: { summary: "Bring remote files home", load: () => import("./pull.ts") },
+  },
+};

@@ -1,0 +1,46 @@
+import { EXIT, interrupted } from "../errors.ts";
+import type { Io } from "./io.ts";
+
+const SIGNALS: readonly Deno.Signal[] = Deno.build.os === "windows"
+  ? ["SIGINT", "SIGBREAK"]
+  : ["SIGINT", "SIGTERM", "SIGHUP"];
+
+/** Launchers such as `npx` and `deno task` pass on a Ctrl-C that we also get directly. That is still one. */
+const ECHO_MS = 1000;
+
+/** Turns the first signal into an abort, so that a command can clean up, and a second Ctrl-C into an exit. */
+export class Interrupts {
+  private readonly controller = new AbortController();
+  private readonly warnings = new Set<{ text: string }>();
+  private listening = false;
+  private firstAt: number | undefined;
+
+  constructor(private readonly io: Io) {}
+
+  listen(): AbortSignal {
+    if (!this.listening) {
+      for (const signal of SIGNALS) Deno.addSignalListener(signal, () => this.receive(signal));
+      this.listening = true;
+    }
+    return this.controller.signal;
+  }
+
+  abort(): void {
+    this.controller.abort(interrupted());
+  }
+
+  warnIfKilled(text: string): Disposable {
+    const warning = { text };
+    this.warnings.add(warning);
+    return { [Symbol.dispose]: () => void this.warnings.delete(warning) };
+  }
+
+  private receive(signal: Deno.Signal): void {
+    this.firstAt ??= performance.now();
+    this.abort();
+    if (signal !== "SIGINT" || performance.now() - this.firstAt < ECHO_MS) return;
+    this.io.setStatus("");
+    for (const { text } of this.warnings) this.io.warn(text);
+    Deno.exit(EXIT.interrupted);
+  }
+}
