@@ -1,0 +1,41 @@
+/**
+ * What is sent into containers. A checkout reads the real files. A bundle, binary or package has no source on disk,
+ * and reads the module that `deno task build` writes: JSR refuses text imports, so the files are strings in it.
+ *
+ * @module
+ */
+import { CliError } from "../lib/errors.ts";
+import { buildProxy, findCheckout, readTemplates } from "./checkout.ts";
+
+/** What `built/embedded.js` exports. */
+export interface Embedded {
+  templates: Record<string, string>;
+  proxy: string;
+}
+
+/** The text of a file under `templates/`, such as `serve/mgpux_shim.py`. */
+export async function readTemplate(name: string): Promise<string> {
+  const checkout = await findCheckout();
+  const templates = checkout ? await readTemplates(checkout) : (await embedded()).templates;
+  const text = Object.hasOwn(templates, name) ? templates[name] : undefined;
+  if (text === undefined) throw new Error(`There is no template "${name}"`);
+  return text;
+}
+
+/** The proxy as one JavaScript file with no dependencies, to be run as `deno run -A proxy.js CONFIG.json`. */
+export async function proxyBundle(): Promise<string> {
+  const checkout = await findCheckout();
+  return checkout ? await buildProxy(checkout) : (await embedded()).proxy;
+}
+
+async function embedded(): Promise<Embedded> {
+  try {
+    // @ts-ignore: a fresh clone has not built it yet.
+    return await import("./built/embedded.js");
+  } catch (cause) {
+    throw new CliError("Cannot find the proxy and templates: this copy of m-gpux was packaged without them", {
+      cause,
+      nextStep: "Install it again. To package it yourself, run `deno task build` first.",
+    });
+  }
+}
