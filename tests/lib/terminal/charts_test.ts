@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { areaChart, bar, gauge, sparkline } from "../../../lib/terminal/charts.ts";
 import { createStyle } from "../../../lib/terminal/style.ts";
 import { widthOf } from "../../../lib/terminal/text.ts";
