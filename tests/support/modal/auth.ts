@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { createModal } from "../../../lib/modal/client.ts";
 import { invalid, newId, notFound, refuse, Status } from "./rules.ts";
 
 const NEEDS_NO_TOKEN = ["TokenFlowCreate", "TokenFlowWait"];
@@ -21,6 +22,10 @@ export function install(modal) {
     MODAL_TOKEN_ID: workspace.tokenId,
     MODAL_TOKEN_SECRET: workspace.tokenSecret,
   });
+
+  /** The product's own client, for tests that call `lib/` directly. */
+  modal.connect = ({ name, tokenId, tokenSecret } = modal.workspace, options = {}) =>
+    createModal({ name, tokenId, tokenSecret, serverUrl: modal.url }, options);
 
   /** The text of a `.modal.toml` with a profile named after each workspace. The first is active. */
   modal.profiles = (workspaces = modal.workspaces) =>

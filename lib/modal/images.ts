@@ -1,0 +1,87 @@
+import { IMAGE_BUILDER_VERSION, type Modal, type Rpc } from "./client.ts";
+import { attempt, ModalError } from "./errors.ts";
+import { Namespace, Outcome } from "./protocol.ts";
+import { resuming } from "./retry.ts";
+
+/** Dockerfile commands that Modal builds and caches together. */
+export interface Layer {
+  /** The first layer's begin with `FROM`. Later layers have no `FROM`: each is built on the one before. */
+  commands: string[];
+  /** The mount that `COPY` reads from. */
+  contextMountId?: string;
+}
+
+export interface BuildOptions {
+  /** Receives the build's output as it is written. A cached layer has none. */
+  onLog?: (text: string) => void;
+  signal?: AbortSignal;
+}
+
+/** An image that Modal could not build. */
+export class BuildError extends ModalError {
+  /** @param log The end of the build's output. */
+  constructor(reason: string, readonly log: string) {
+    super("invalid", `Cannot build the image: ${reason}`, {
+      nextStep: "The build log names the step that failed. Correct it and launch again; finished layers are cached.",
+    });
+  }
+}
+
+type BuildResult = NonNullable<Awaited<ReturnType<Rpc["imageGetOrCreate"]>>["result"]>;
+
+const KEPT_LOG_CHARACTERS = 4000;
+const REASONS: Record<number, string> = {
+  [Outcome.terminated]: "the build was stopped",
+  [Outcome.timeout]: "the build timed out",
+  [Outcome.outOfMemory]: "the build ran out of memory",
+};
+
+/**
+ * Builds the layers in order, and returns the id of the last. The SDK's own builder discards the log.
+ *
+ * @throws {BuildError}
+ */
+export function buildImage(modal: Modal, appId: string, layers: Layer[], options: BuildOptions = {}): Promise<string> {
+  return attempt(modal, "build the image", async () => {
+    let imageId = "";
+    for (const { commands, contextMountId } of layers) {
+      const image = imageId
+        ? { dockerfileCommands: ["FROM base", ...commands], baseImages: [{ dockerTag: "base", imageId }] }
+        : { dockerfileCommands: commands };
+      const reply = await modal.rpc.imageGetOrCreate({
+        appId,
+        image: { ...image, contextMountId },
+        builderVersion: IMAGE_BUILDER_VERSION,
+        namespace: Namespace.workspace,
+      }, { signal: options.signal });
+      imageId = reply.imageId;
+      if (reply.result?.status) checkResult(reply.result, "");
+      else await followBuild(modal, imageId, options);
+    }
+    return imageId;
+  });
+}
+
+async function followBuild(modal: Modal, imageId: string, { onLog, signal }: BuildOptions): Promise<void> {
+  let lastEntryId = "";
+  let log = "";
+  const replies = resuming(
+    () => modal.rpc.imageJoinStreaming({ imageId, lastEntryId, timeout: 55 }, { signal }),
+    signal ?? modal.signal,
+  );
+  for await (const { entryId, taskLogs, result } of replies) {
+    lastEntryId = entryId || lastEntryId;
+    const text = taskLogs.map(({ data }) => data).join("");
+    if (text) onLog?.(text);
+    log = (log + text).slice(-KEPT_LOG_CHARACTERS);
+    if (result?.status) return checkResult(result, log);
+  }
+}
+
+function checkResult({ status, exception }: BuildResult, log: string): void {
+  if (status === Outcome.success) return;
+  throw new BuildError(
+    exception.trim().replace(/\.$/, "") || (REASONS[status] ?? `it ended with status ${status}`),
+    log,
+  );
+}

@@ -1,0 +1,69 @@
+import { mapLimited, sleep } from "../async.ts";
+import type { Modal } from "./client.ts";
+import { bytesOf, DEFAULT_MODE, digestOf, type Upload } from "./content.ts";
+import { attempt, ModalError } from "./errors.ts";
+import { Creation, Namespace } from "./protocol.ts";
+import { type TransferOptions, uploadBlob } from "./storage.ts";
+
+/** A file that Modal holds, named by the hash of its content. */
+export interface StoredFile {
+  filename: string;
+  sha256Hex: string;
+  mode: number;
+}
+
+/** From this size up, a content goes to object storage. */
+const BLOB_BYTES = 4 * 1024 * 1024;
+const CHECK_TIMEOUT_MS = 10 * 60_000;
+const PARALLEL_READS = 8;
+const PARALLEL_UPLOADS = 16;
+
+/** Makes a mount that lives as long as the app, and returns its id. Each `path` is absolute. */
+export function createMount(modal: Modal, appId: string, uploads: Upload[]): Promise<string> {
+  return attempt(modal, "upload files", async () => {
+    const files = await storeFiles(modal, uploads, { signal: modal.signal });
+    return (await modal.rpc.mountGetOrCreate({ appId, files, objectCreationType: Creation.ownedByApp })).mountId;
+  });
+}
+
+/** The id of a mount that Modal publishes, such as its container runtime. */
+export async function globalMount(modal: Modal, name: string): Promise<string> {
+  const request = { deploymentName: name, namespace: Namespace.global };
+  return (await attempt(modal, `look up Modal's "${name}"`, () => modal.rpc.mountGetOrCreate(request))).mountId;
+}
+
+/** Sends the contents that the workspace does not hold yet. Mounts and v1 volumes are both made of these. */
+export async function storeFiles(modal: Modal, uploads: Upload[], options: TransferOptions): Promise<StoredFile[]> {
+  const { signal, onProgress } = options;
+  const files = await mapLimited(
+    uploads,
+    PARALLEL_READS,
+    async (upload) => ({ ...upload, digest: await digestOf(upload.source, signal) }),
+  );
+  const sha256HexHashes = [...new Set(files.map(({ digest }) => digest.sha256Hex))];
+  const reply = await modal.rpc.mountBatchedCheckExistence({ sha256HexHashes }, { signal });
+  const missing = new Set(reply.missingSha256HexHashes);
+
+  await mapLimited(files, PARALLEL_UPLOADS, async ({ path, source, digest }) => {
+    const { sha256Hex, size } = digest;
+    if (!missing.delete(sha256Hex)) return onProgress?.(size);
+    const content = size < BLOB_BYTES
+      ? { data: await bytesOf(source, 0, size) }
+      : { dataBlobId: await uploadBlob(modal, source, digest, options) };
+    await attempt(modal, `upload "${path}"`, () => putContent(modal, { sha256Hex, ...content }, signal));
+    if (size < BLOB_BYTES) onProgress?.(size);
+  });
+  return files.map(({ path, digest, mode = DEFAULT_MODE }) => ({ filename: path, sha256Hex: digest.sha256Hex, mode }));
+}
+
+/** Modal checks a large content in the background, and says that it does not exist until that is done. */
+async function putContent(
+  modal: Modal,
+  request: { sha256Hex: string; data?: Uint8Array; dataBlobId?: string },
+  signal?: AbortSignal,
+): Promise<void> {
+  for (const deadline = Date.now() + CHECK_TIMEOUT_MS; Date.now() < deadline; await sleep(500, signal)) {
+    if ((await modal.rpc.mountPutFile(request, { signal })).exists) return;
+  }
+  throw new ModalError("timeout", "Cannot upload a file: Modal did not confirm it", { nextStep: "Try again." });
+}

@@ -1,0 +1,133 @@
+// Large contents bypass the control plane: it hands out signed addresses in object storage.
+
+import { Buffer } from "node:buffer";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import * as http from "node:http";
+import * as https from "node:https";
+import { buffer } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
+import { CliError, messageOf } from "../errors.ts";
+import type { Modal } from "./client.ts";
+import { chunksOf, type Digest, type Source } from "./content.ts";
+import { ModalError } from "./errors.ts";
+import { retrying } from "./retry.ts";
+
+const STALL_TIMEOUT_MS = 60_000;
+/** Time for one 8 MiB block on a very slow link. */
+const DOWNLOAD_TIMEOUT_MS = 5 * 60_000;
+
+interface Range {
+  source: Source;
+  start: number;
+  length: number;
+}
+
+export interface TransferOptions {
+  signal?: AbortSignal;
+  /** Receives the size of each piece that is done. The calls add up to the total size, even across retries. */
+  onProgress?: (bytes: number) => void;
+}
+
+/** Downloads one block of a file. */
+export function download(url: string, signal?: AbortSignal): Promise<Uint8Array> {
+  return transfer(signal, async () => {
+    const timeout = AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS);
+    const response = await fetch(url, { signal: signal ? AbortSignal.any([signal, timeout]) : timeout });
+    const body = await response.bytes();
+    checkStatus(response.status, body);
+    return body;
+  });
+}
+
+/** Uploads a content of any size, in parts if Modal asks for that, and returns the id of the blob. */
+export async function uploadBlob(
+  modal: Modal,
+  source: Source,
+  digest: Digest,
+  options: TransferOptions,
+): Promise<string> {
+  const { size, md5Base64, sha256Base64 } = digest;
+  const request = { contentMd5: md5Base64, contentSha256Base64: sha256Base64, contentLength: size };
+  const blob = await modal.rpc.blobCreate(request, { signal: options.signal });
+  const blobId = blob.blobIds[0] ?? blob.blobId;
+  const multipart = blob.multiparts?.items[0] ?? blob.multipart;
+  if (!multipart) {
+    const headers = { "Content-Type": "application/octet-stream", "Content-MD5": md5Base64 };
+    const url = blob.uploadUrls?.items[0] ?? blob.uploadUrl ?? "";
+    await upload(url, { source, start: 0, length: size }, { ...options, headers });
+    return blobId;
+  }
+
+  const parts: string[] = [];
+  for (const [index, url] of multipart.uploadUrls.entries()) {
+    const start = index * multipart.partLength;
+    const { md5Hex } = await upload(
+      url,
+      { source, start, length: Math.min(multipart.partLength, size - start) },
+      options,
+    );
+    parts.push(`<Part><PartNumber>${index + 1}</PartNumber><ETag>"${md5Hex}"</ETag></Part>`);
+  }
+  const list = Buffer.from(`<CompleteMultipartUpload>${parts.join("")}</CompleteMultipartUpload>`);
+  await upload(multipart.completionUrl, { source: list, start: 0, length: list.length }, {
+    signal: options.signal,
+    method: "POST",
+  });
+  return blobId;
+}
+
+/** Streams a range to `url`. This is not `fetch`, which sends a stream without the length that object storage needs. */
+export function upload(
+  url: string,
+  { source, start, length }: Range,
+  { signal, onProgress, method = "PUT", headers }: TransferOptions & {
+    method?: string;
+    headers?: Record<string, string>;
+  },
+): Promise<{ body: Uint8Array; md5Hex: string }> {
+  let reported = 0;
+  return transfer(signal, async () => {
+    const md5 = createHash("md5");
+    async function* counted(): AsyncGenerator<Uint8Array> {
+      let sent = 0;
+      for await (const chunk of chunksOf(source, start, length)) {
+        md5.update(chunk);
+        yield chunk;
+        sent += chunk.length;
+        if (sent > reported) onProgress?.(sent - reported);
+        reported = Math.max(reported, sent);
+      }
+    }
+    const protocol = url.startsWith("https:") ? https : http;
+    const agent = new protocol.Agent({ proxyEnv: Deno.env.toObject() });
+    const request = protocol.request(url, { method, agent, signal, headers: { ...headers, "Content-Length": length } });
+    request.setTimeout(STALL_TIMEOUT_MS, () => request.destroy(new Error("the connection stalled")));
+    const [[response]] = await Promise.all([once(request, "response"), pipeline(counted(), request)]);
+    const body = await buffer(response);
+    checkStatus(response.statusCode, body);
+    return { body, md5Hex: md5.digest("hex") };
+  });
+}
+
+function transfer<T>(signal: AbortSignal | undefined, run: () => Promise<T>): Promise<T> {
+  return retrying(() =>
+    run().catch((cause) => {
+      signal?.throwIfAborted();
+      if (cause instanceof CliError) throw cause;
+      // The address is a credential.
+      const reason = messageOf(cause).replace(/https?:\/\/\S+/g, "…");
+      throw new ModalError("network", `Cannot reach Modal's storage: ${reason}`, {
+        nextStep: "Check your connection and HTTPS_PROXY, then try again.",
+      });
+    }), signal);
+}
+
+function checkStatus(status: number, body: Uint8Array): void {
+  if (status >= 200 && status < 300) return;
+  const damaged = /Content-MD5|BadDigest/.test(new TextDecoder().decode(body));
+  const reason = damaged ? "a file changed while it was being sent" : `it answered with HTTP ${status}`;
+  throw new ModalError(status >= 500 || status === 429 ? "other" : "invalid", `Cannot use Modal's storage: ${reason}`, {
+    nextStep: "Try again.",
+  });
+}

@@ -1,0 +1,35 @@
+/**
+ * What each container of an app reserves. A launch records it in the app's tags, so that `status` can price the app
+ * from any machine with one call.
+ */
+export interface Launch {
+  kind: "serve" | "hub";
+  gpu?: { type: string; count: number };
+  /** Physical cores. */
+  cpu: number;
+  memoryMib: number;
+}
+
+const TAGS_VERSION = "1";
+
+export function launchTags({ kind, gpu, cpu, memoryMib }: Launch): Record<string, string> {
+  return {
+    "m-gpux.version": TAGS_VERSION,
+    "m-gpux.kind": kind,
+    // Tags cannot hold the "!" of H100! or the "+" of B200+. Neither changes the price.
+    ...gpu && { "m-gpux.gpu": gpu.type.replace(/[!+]$/, ""), "m-gpux.gpu-count": String(gpu.count) },
+    "m-gpux.cpu": String(cpu),
+    "m-gpux.memory-mib": String(memoryMib),
+  };
+}
+
+/** Undefined for an app that something else launched, or whose tags were changed beyond recognition. */
+export function readLaunch(tags: Record<string, string>): Launch | undefined {
+  const number = (name: string): number => /^\d{1,9}(\.\d+)?$/.test(tags[name] ?? "") ? Number(tags[name]) : NaN;
+  const { "m-gpux.version": version, "m-gpux.kind": kind, "m-gpux.gpu": type } = tags;
+  const gpu = type ? { type, count: number("m-gpux.gpu-count") } : undefined;
+  const [cpu, memoryMib] = [number("m-gpux.cpu"), number("m-gpux.memory-mib")];
+  if (version !== TAGS_VERSION || (kind !== "serve" && kind !== "hub")) return undefined;
+  if ([cpu, memoryMib, gpu?.count].some(Number.isNaN)) return undefined;
+  return { kind, ...gpu && { gpu }, cpu, memoryMib };
+}

@@ -1,0 +1,47 @@
+import type { Modal } from "./client.ts";
+import { attempt } from "./errors.ts";
+import { dateOf, Outcome } from "./protocol.ts";
+
+/** A container that runs, or waits to. */
+export interface Task {
+  id: string;
+  appId: string;
+  enqueuedAt: Date | undefined;
+  /** Undefined while it waits for a machine. */
+  startedAt: Date | undefined;
+}
+
+export interface TaskInfo {
+  gpu: { type: string; count: number } | undefined;
+  sandboxId: string | undefined;
+  /** Set once the container has ended. `status` is an `Outcome`. */
+  result: { status: number; exitCode: number; exception: string } | undefined;
+}
+
+/** An app's containers. Asking neither starts one nor keeps one awake. */
+export async function listTasks(modal: Modal, appId: string): Promise<Task[]> {
+  const request = { appId, environmentName: modal.environment };
+  const { tasks } = await attempt(modal, "list containers", () => modal.rpc.taskList(request));
+  return tasks.map((task) => ({
+    id: task.taskId,
+    appId: task.appId,
+    enqueuedAt: dateOf(task.enqueuedAt),
+    startedAt: dateOf(task.startedAt),
+  }));
+}
+
+export async function taskInfo(modal: Modal, taskId: string): Promise<TaskInfo> {
+  const { info } = await attempt(modal, "inspect a container", () => modal.rpc.taskGetInfo({ taskId }));
+  const type = info?.gpuConfig?.gpuType || info?.gpuType;
+  const result = info?.result?.status === Outcome.pending ? undefined : info?.result;
+  return {
+    gpu: type ? { type, count: info?.gpuConfig?.count || 1 } : undefined,
+    sandboxId: info?.sandboxId || undefined,
+    result: result && { status: result.status, exitCode: result.exitcode, exception: result.exception },
+  };
+}
+
+/** Ends one container. Its app stays deployed, and Modal may start another. */
+export async function stopTask(modal: Modal, taskId: string): Promise<void> {
+  await attempt(modal, "stop a container", () => modal.rpc.containerStop({ taskId }));
+}
