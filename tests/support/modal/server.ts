@@ -1,5 +1,6 @@
 import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { Buffer } from "node:buffer";
+import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { ModalClientDefinition, TaskCommandRouterDefinition } from "./wire.ts";
 
@@ -46,7 +47,9 @@ export async function listen(dispatch, toStatus) {
     }
   }
   const port = await promisify(server.bindAsync.bind(server))("127.0.0.1:0", ServerCredentials.createInsecure());
-  return { port, url: `http://127.0.0.1:${port}`, close: () => server.forceShutdown() };
+  // Deno crashes if an HTTP/2 session is destroyed from inside one of its callbacks, where an awaited call resumes.
+  const close = () => sleep(0).then(() => server.forceShutdown());
+  return { port, url: `http://127.0.0.1:${port}`, close };
 }
 
 function describeCall(service, { name, requestStream, requestType }, stream) {
