@@ -32,6 +32,14 @@ export async function pythonEnvironment(name, installs, { fingerprint = JSON.str
 }
 
 async function run(command, args) {
-  const { success } = await new Deno.Command(command, { args, stdin: "null" }).spawn().status;
-  if (!success) throw new Error(`Cannot set up Python for the tests: \`${command} ${args.join(" ")}\` failed`);
+  const { success, stdout, stderr } = await new Deno.Command(command, { args }).output();
+  if (success) return;
+  const log = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes)).join("").slice(-4000);
+  throw new Error(`Cannot set up Python for the tests: \`${command} ${args.join(" ")}\` failed\n${log}`);
+}
+
+// Run as a program, this is the tests' `python`.
+if (import.meta.main) {
+  const { python } = await testPython();
+  Deno.exit((await new Deno.Command(python, { args: Deno.args }).spawn().status).code);
 }
