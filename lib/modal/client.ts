@@ -50,7 +50,8 @@ export interface Modal {
 /** Makes a client that takes nothing from the active profile or from `MODAL_*` variables. It connects on first use. */
 export async function createModal(account: Account, options: ModalOptions = {}): Promise<Modal> {
   shareProxySettings();
-  const { ModalClient } = await import("modal");
+  const [{ ModalClient }, { guardConnections }] = await Promise.all([import("modal"), import("./http2.ts")]);
+  guardConnections();
   const build = (options: ModalOptions): Modal => {
     const sdk = isolatedClient((params) => new ModalClient(params), account, options);
     return {

@@ -1,7 +1,7 @@
 import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { Buffer } from "node:buffer";
-import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { deferDestroy } from "../../../lib/modal/http2.ts";
 import { ModalClientDefinition, TaskCommandRouterDefinition } from "./wire.ts";
 
 const MAX_MESSAGE_BYTES = 100 * 1024 * 1024;
@@ -47,9 +47,8 @@ export async function listen(dispatch, toStatus) {
     }
   }
   const port = await promisify(server.bindAsync.bind(server))("127.0.0.1:0", ServerCredentials.createInsecure());
-  // Deno crashes if an HTTP/2 session is destroyed from inside one of its callbacks, where an awaited call resumes.
-  const close = () => sleep(0).then(() => server.forceShutdown());
-  return { port, url: `http://127.0.0.1:${port}`, close };
+  for (const listener of server.http2Servers.keys()) listener.on("session", deferDestroy);
+  return { port, url: `http://127.0.0.1:${port}`, close: () => server.forceShutdown() };
 }
 
 function describeCall(service, { name, requestStream, requestType }, stream) {

@@ -105,7 +105,7 @@ export class StandIn {
     if (this.#closing.signal.aborted) return;
     await this.emit("close");
     this.#closing.abort();
-    await Promise.all(this.#servers.map((server) => server.close()));
+    for (const server of this.#servers) server.close();
     await this.#http.finished;
     await Deno.remove(this.root, { recursive: true });
     if (this.#defects.length > 0) throw this.#defects[0];
