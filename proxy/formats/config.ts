@@ -76,7 +76,7 @@ export interface ProxyConfig {
   timings?: Partial<Timings>;
 }
 
-const MAX_CONFIG_BYTES = 2 ** 20;
+export const MAX_CONFIG_BYTES = 2 ** 20;
 /** The longest delay that a timer can hold. */
 const MAX_SETTING = 2 ** 31 - 1;
 
@@ -112,7 +112,8 @@ function checkEngine(engine: unknown): void {
   }
   expect(Array.isArray(command) && command.length > 0 && command.every(isText), '"engine.command"', "a list of words");
   expect(isObject(env) && Object.values(env).every(isText), '"engine.env"', "an object of texts");
-  expect(/^(127(\.\d+){3}|localhost|\[::1\])$/.test(httpUrl(url)?.hostname ?? ""), '"engine.url"', "a loopback URL");
+  const address = httpUrl(url);
+  expect(address !== undefined && isLoopback(address), '"engine.url"', "a loopback URL");
   expect(isText(readyPath) && readyPath.startsWith("/"), '"engine.readyPath"', "a path");
 }
 
@@ -122,6 +123,11 @@ function checkSettings(settings: unknown, group: string, defaults: object): void
     expect(Object.hasOwn(defaults, name), `each name in "${group}"`, `one of ${Object.keys(defaults).join(", ")}`);
     expect(isCount(value) && value <= MAX_SETTING, `"${group}.${name}"`, `a whole number up to ${MAX_SETTING}`);
   }
+}
+
+/** Whether `url` names this machine, in a way that no other machine can reach. */
+export function isLoopback(url: URL): boolean {
+  return /^(127(\.\d+){3}|localhost|\[::1\])$/.test(url.hostname);
 }
 
 function isText(value: unknown): value is string {

@@ -50,7 +50,7 @@ if (valuesOf("--host")[0] !== "127.0.0.1") {
 const worker = new Deno.Command("/bin/sleep", { args: ["1800"], stdin: "null" }).spawn();
 note(".starts", { pid: Deno.pid, workerPid: worker.pid, args, env: Deno.env.toObject() });
 
-let engine;
+let engine = undefined;
 Deno.addSignalListener("SIGTERM", () => {
   if (settings().ignoreSigterm) return;
   if (engine) note(".served", engine.served);

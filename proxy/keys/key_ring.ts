@@ -1,0 +1,78 @@
+import { Buffer } from "node:buffer";
+import type { Notify } from "../background.ts";
+import { messageOf } from "../errors.ts";
+import { orMissing, readLimited } from "../files.ts";
+import { expiryOf, hashKey, hashOf, type KeyRecord, MAX_KEY_FILE_BYTES, parseKeyFile } from "../formats/keys.ts";
+
+/** An active key. A limit that it does not have is `Infinity`. */
+export interface ApiKey {
+  sha256: string;
+  name: string;
+  rpm: number;
+  tokensPerDay: number;
+  expiresAtMs: number;
+}
+
+/** The active keys of the key file, by hash. */
+export class KeyRing {
+  readonly #path: string;
+  readonly #notify: Notify;
+  #keys = new Map<string, ApiKey>();
+  #contentHash = "";
+  #wasMissing = false;
+  #problem: string | undefined;
+
+  constructor(path: string, notify: Notify) {
+    this.#path = path;
+    this.#notify = notify;
+  }
+
+  /** Only hashes are compared, so the time that a look-up takes says nothing about any key. */
+  find(secret: string): ApiKey | undefined {
+    return this.#keys.get(hashKey(secret));
+  }
+
+  /** Takes up changes to the file. A damaged file is reported once, and the last good list stays in force. */
+  async reload(): Promise<void> {
+    try {
+      this.#use(await readLimited(this.#path, MAX_KEY_FILE_BYTES).catch(orMissing(undefined)));
+      if (this.#problem) this.#notify(`The key file ${this.#path} is in order again.`);
+      this.#problem = undefined;
+    } catch (error) {
+      const problem = messageOf(error);
+      if (problem === this.#problem) return;
+      this.#problem = problem;
+      const meanwhile = this.#keys.size > 0 ? "the last good list of keys stays in force" : "nobody gets in";
+      this.#notify(`Cannot use the key file ${this.#path}: ${problem}. Until you repair it, ${meanwhile}.`);
+    }
+  }
+
+  #use(bytes: Uint8Array | undefined): void {
+    // An editor that saves, or a network volume that refreshes, takes the file away for a moment.
+    const justWentMissing = !bytes && !this.#wasMissing;
+    this.#wasMissing = !bytes;
+    if (justWentMissing) return;
+
+    const contentHash = bytes ? hashKey(Buffer.from(bytes).toString("latin1")) : "";
+    if (contentHash === this.#contentHash) return;
+    this.#keys = activeKeys(bytes ? parseKeyFile(bytes) : []);
+    this.#contentHash = contentHash;
+  }
+}
+
+function activeKeys(records: KeyRecord[]): Map<string, ApiKey> {
+  const keys = new Map<string, ApiKey>();
+  for (const record of records) {
+    const sha256 = hashOf(record);
+    keys.set(sha256, {
+      sha256,
+      name: record.name,
+      rpm: record.rpm ?? Infinity,
+      tokensPerDay: record.tokensPerDay ?? Infinity,
+      expiresAtMs: expiryOf(record),
+    });
+  }
+  // A key that is listed twice is revoked if either entry says so.
+  for (const record of records) if (!record.active) keys.delete(hashOf(record));
+  return keys;
+}

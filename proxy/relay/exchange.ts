@@ -1,0 +1,116 @@
+import { Buffer } from "node:buffer";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { ApiError } from "../errors.ts";
+import type { KeyUsage } from "../formats/usage.ts";
+import { CANCELLED, type Traffic } from "../metrics/traffic.ts";
+import type { Route } from "../routes.ts";
+
+const HUNG_UP = new ApiError(CANCELLED, "cancelled", "The client hung up");
+
+/** Starts some work, and gives a function that stops it. */
+type Work<T> = (resolve: (value: T) => void, reject: (error: unknown) => void) => () => void;
+
+/** One request to an inference route, from its arrival until its answer has left or its client has. */
+export class Exchange {
+  readonly startedAt = performance.now();
+  readonly closed: Promise<void>;
+  /** How it ended, as an HTTP status. For a stream this may differ from the status that was sent. */
+  outcome = CANCELLED;
+  /** Where its tokens are charged, once it is admitted. */
+  usage: KeyUsage | undefined;
+  /** Whether the answer is an event stream, in which an error can still be told. */
+  streaming = false;
+
+  #promptTokens = 0;
+  #completionTokens = 0;
+  #interruption: ApiError | undefined;
+  #stopStep: ((error: ApiError) => void) | undefined;
+  #stallTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(
+    readonly route: Route,
+    readonly incoming: IncomingMessage,
+    readonly outgoing: ServerResponse,
+    readonly traffic: Traffic,
+    private readonly stallMs: number,
+  ) {
+    this.closed = new Promise((resolve) => {
+      const onClose = (): void => {
+        if (queued) incoming.socket.off("close", onClose);
+        clearTimeout(this.#stallTimer);
+        this.interrupt(HUNG_UP);
+        resolve();
+      };
+      // A pipelined request's answer has no socket until its turn, and would never hear of a hang-up.
+      const queued = !outgoing.socket;
+      if (queued) incoming.socket.setMaxListeners(0).on("close", onClose);
+      outgoing.on("close", onClose);
+    });
+  }
+
+  /**
+   * Does one step of the relay. If the exchange is interrupted, the work is stopped and the step rejects.
+   * This does the job of an `AbortSignal`, at a fraction of its cost for each request.
+   */
+  step<T>(work: Work<T>): Promise<T> {
+    if (this.#interruption) return Promise.reject(this.#interruption);
+    return new Promise((resolve, reject) => {
+      const stop = work(resolve, reject);
+      this.#stopStep = (error) => {
+        reject(error);
+        stop();
+      };
+    });
+  }
+
+  /** Stops the current step with `error`, and any later one. */
+  interrupt(error: ApiError): void {
+    if (this.#interruption) return;
+    this.#interruption = error;
+    this.#stopStep?.(error);
+  }
+
+  /** Sets the tokens served so far. They are charged at once, so that a long stream shows in quotas and saves. */
+  count(promptTokens: number, completionTokens: number): void {
+    const [prompt, completion] = [promptTokens - this.#promptTokens, completionTokens - this.#completionTokens];
+    if (!this.usage || (prompt === 0 && completion === 0)) return;
+    [this.#promptTokens, this.#completionTokens] = [promptTokens, completionTokens];
+    this.usage.promptTokens += prompt;
+    this.usage.completionTokens += completion;
+    this.traffic.addTokens(prompt, completion);
+  }
+
+  /** Drops the client unless it reads what is waiting for it in time. Otherwise it could hold its slot for ever. */
+  awaitReader(onDrain?: () => void): void {
+    clearTimeout(this.#stallTimer);
+    if (this.#interruption === HUNG_UP) return;
+    this.#stallTimer = setTimeout(() => this.incoming.socket.destroy(), this.stallMs);
+    this.outgoing.once("drain", () => {
+      if (!this.outgoing.writableEnded) clearTimeout(this.#stallTimer);
+      onDrain?.();
+    });
+  }
+
+  /** Sends the last of the answer. */
+  finish(outcome: number, last?: Buffer): void {
+    this.outcome = outcome;
+    this.outgoing.end(last);
+    if (this.outgoing.writableLength > 0) this.awaitReader();
+  }
+
+  /** Tells the client of `error` in the best way that is still open. */
+  fail(error: ApiError): void {
+    const { outgoing, route: { dialect } } = this;
+    if (error === HUNG_UP || outgoing.writableEnded) return;
+    if (!outgoing.headersSent) {
+      const body = Buffer.from(error.body(dialect));
+      outgoing.writeHead(error.status, { ...error.headers(), "content-length": body.length });
+      this.finish(error.status, body);
+    } else if (this.streaming) {
+      this.finish(error.status, Buffer.from(error.event(dialect)));
+    } else {
+      this.outcome = error.status;
+      outgoing.destroy();
+    }
+  }
+}

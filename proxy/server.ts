@@ -1,0 +1,139 @@
+import { setMaxListeners } from "node:events";
+import type { Server } from "node:http";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { createApp } from "./app.ts";
+import { chore, repeat } from "./background.ts";
+import { EngineClient } from "./engine/client.ts";
+import { EngineStatus } from "./engine/status.ts";
+import { supervise } from "./engine/supervisor.ts";
+import { watchUpstream } from "./engine/upstream.ts";
+import { shuttingDown } from "./errors.ts";
+import { checkConfig, DEFAULT_LIMITS, DEFAULT_TIMINGS, type ProxyConfig } from "./formats/config.ts";
+import type { EngineFailure } from "./formats/engine_log.ts";
+import { METRICS_FOLDER } from "./formats/snapshot.ts";
+import type { EngineState } from "./formats/stats.ts";
+import { USAGE_FOLDER } from "./formats/usage.ts";
+import { KeyRing } from "./keys/key_ring.ts";
+import { Ledger } from "./keys/ledger.ts";
+import { Quotas } from "./keys/quotas.ts";
+import { listen } from "./listener.ts";
+import { Monitor, removeOldSnapshots } from "./metrics/monitor.ts";
+import { Traffic } from "./metrics/traffic.ts";
+import { Slots } from "./middleware/admit.ts";
+
+/** The proxy prints nothing itself. */
+export interface ProxyHooks {
+  /** A line of the engine's output, without colour codes. */
+  onEngineLog?(line: string): void;
+  /** Whole sentences about something amiss, such as a damaged key file or a crash. */
+  onNotice?(message: string): void;
+  /** The first state, and each change of state or of loading phase. */
+  onState?(state: EngineState): void;
+}
+
+export interface RunningProxy {
+  url: string;
+  port: number;
+  instance: string;
+  /** The first of `ready` and `failed`, or `loading` if the proxy is stopped before either. Never rejects. */
+  ready: Promise<EngineState>;
+  /** Resolves if the engine fails for good. The proxy then answers with the cause until it is stopped. */
+  failed: Promise<EngineFailure>;
+  /** Lets requests finish for `drainMs`, saves, and ends the engine. A further call can shorten the wait. */
+  stop(options?: { drainMs?: number }): Promise<void>;
+}
+
+const DRAIN_POLL_MS = 10;
+/** How long clients get to read the error that ends their request. */
+const FAREWELL_MS = 500;
+
+/**
+ * Listens, and then starts or awaits the engine. It installs no signal handlers.
+ *
+ * @throws {FormatError} If `config` is not valid.
+ * @throws {Deno.errors.AddrInUse | Deno.errors.AddrNotAvailable | Deno.errors.PermissionDenied} If it cannot listen.
+ */
+export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): Promise<RunningProxy> {
+  const { host = "127.0.0.1", port = 8000, instance = newInstance(), engine: source } = checkConfig(config);
+  const limits = { ...DEFAULT_LIMITS, ...config.limits };
+  const timings = { ...DEFAULT_TIMINGS, ...config.timings };
+  const snapshots = join(config.stateDir, METRICS_FOLDER);
+  const notify = (message: string): void => hooks.onNotice?.(message);
+  const onLog = (line: string): void => hooks.onEngineLog?.(line);
+  const running = new AbortController();
+  const { signal } = running;
+  setMaxListeners(0, signal);
+
+  const isUpstream = "upstream" in source;
+  const engine = isUpstream ? new EngineClient(source.upstream, source.apiKey) : new EngineClient(source.url);
+  const phase = isUpstream ? "connecting" : "starting";
+  const status = new EngineStatus({ status: "loading", phase }, config.model ?? null, (state) => {
+    saveSnapshot();
+    hooks.onState?.(state);
+  });
+  const keys = new KeyRing(config.keyFile, notify);
+  const ledger = new Ledger(join(config.stateDir, USAGE_FOLDER), instance, notify);
+  const parts = { engine, status, slots: new Slots(limits.maxInflight), traffic: new Traffic(), limits, timings };
+  const monitor = new Monitor(parts);
+
+  const saveSnapshot = chore("save metrics", notify, () => monitor.writeSnapshot(snapshots, instance, signal.aborted));
+  const saveUsage = chore("save usage", notify, () => ledger.save());
+  const readUsage = chore("read earlier usage", notify, () => ledger.readOthers());
+  await Promise.all([keys.reload(), ledger.resume().then(readUsage)]);
+
+  const app = createApp({ ...parts, keys, quotas: new Quotas(ledger), monitor, notify });
+  const { server, ...address } = await listen(app, host, port, timings.stallMs);
+  hooks.onState?.(status.state);
+
+  const context = { ...parts, signal, onLog, notify };
+  const every = (ms: number, task: () => Promise<void>): Promise<void> => task().then(() => repeat(ms, signal, task));
+  // Each has a loop of its own, so that a slow nvidia-smi or engine never holds up a revocation or a save.
+  const background = Promise.all([
+    isUpstream ? watchUpstream(context) : supervise(source, context),
+    every(timings.keyReloadMs, () => keys.reload()),
+    every(timings.saveMs, () => saveUsage().then(readUsage).then(saveSnapshot)),
+    every(timings.saveMs, () => monitor.sampleMachine(signal)),
+    status.ready.then(() => every(timings.saveMs, () => monitor.sampleEngine(signal))),
+    // Whatever prevents this also prevents saving, and is reported there.
+    removeOldSnapshots(snapshots).catch(() => {}),
+  ]);
+
+  let deadline = Infinity;
+  let stopped: Promise<void> | undefined;
+  async function shutDown(): Promise<void> {
+    await drain(server, parts.slots, status, () => deadline);
+    running.abort();
+    // Before waiting for the engine, as whoever is stopping the proxy may lose patience.
+    await Promise.all([saveUsage(), saveSnapshot()]);
+    await background;
+    engine.close();
+  }
+  function stop({ drainMs = timings.drainMs } = {}): Promise<void> {
+    deadline = Math.min(deadline, performance.now() + drainMs);
+    return stopped ??= shutDown();
+  }
+  return { ...address, instance, ready: status.ready, failed: status.failed, stop };
+}
+
+/** Takes no new requests, waits for those in flight until `deadline()`, and ends the rest with an error. */
+async function drain(server: Server, slots: Slots, status: EngineStatus, deadline: () => number): Promise<void> {
+  const emptied = async (until: () => number): Promise<void> => {
+    while (slots.size > 0 && performance.now() < until()) await sleep(DRAIN_POLL_MS);
+  };
+  slots.closed = true;
+  status.close();
+  const closed = new Promise((resolve) => server.close(resolve));
+  await emptied(deadline);
+
+  for (const exchange of slots) exchange.interrupt(shuttingDown());
+  const farewell = performance.now() + FAREWELL_MS;
+  await emptied(() => farewell);
+  server.closeAllConnections();
+  await closed;
+}
+
+/** Sorts by time, and is unique among containers that start in the same second. */
+function newInstance(): string {
+  return `${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}-${crypto.randomUUID().slice(0, 8)}`;
+}
