@@ -1,0 +1,68 @@
+import { HOUR_MS, monthOf } from "../../lib/billing/calendar.ts";
+import { toUsd } from "../../lib/billing/money.ts";
+import { CliError } from "../../lib/errors.ts";
+import { fetchMonth, fetchRates } from "../../lib/modal/billing.ts";
+import type { Modal } from "../../lib/modal/client.ts";
+import { formatGpu } from "../../lib/plan/gpus.ts";
+import { BUILT_IN_RATES, hourlyCost, type Rates, type Resources } from "../../lib/plan/prices.ts";
+import { readBudgets } from "../../lib/store/budgets.ts";
+import { formatElapsed, formatUsd } from "../../lib/terminal/format.ts";
+import type { Context } from "../context.ts";
+
+/** A launch waits only briefly for the month's figure. */
+const BEFORE_LAUNCH = { pausesMs: [1000], timeoutMs: 5000 };
+
+const ratesAsked = new WeakMap<Context, Promise<Rates>>();
+
+/** Modal's prices, asked for once. With no client, or no prompt answer, they are the built-in ones. */
+export function currentRates(ctx: Context, modal?: Modal): Promise<Rates> {
+  if (modal && !ratesAsked.has(ctx)) ratesAsked.set(ctx, fetchRates(modal));
+  return ratesAsked.get(ctx) ?? Promise.resolve(BUILT_IN_RATES);
+}
+
+/** Such as `$0.96 an hour: L4 $0.80, CPU $0.09, memory $0.06`, with the date of prices that are not live. */
+export function priceLine(resources: Resources, rates: Rates): string {
+  const { gpu, cpu, memory, total } = hourlyCost(resources, rates);
+  const parts = [`CPU ${formatUsd(cpu)}`, `memory ${formatUsd(memory)}`];
+  if (resources.gpu) parts.unshift(`${formatGpu(resources.gpu)} ${formatUsd(gpu)}`);
+  const date = rates.source === "modal" ? "" : ` (list prices of ${rates.source})`;
+  return `${formatUsd(total)} an hour: ${parts.join(", ")}${date}`;
+}
+
+export interface Launch {
+  usdPerHour: number;
+  /** How long it may run. Only the hours left in this month count, so `Infinity` means all of them. */
+  hours: number;
+}
+
+/**
+ * Warns and asks if a launch would take the profile past its monthly budget. `--yes` answers, after the warning.
+ *
+ * @throws {CliError} If the user says no, or there is no terminal to ask on.
+ */
+export async function checkBudget(ctx: Context, modal: Modal, launch: Launch): Promise<void> {
+  const budget = (await readBudgets(ctx.home)).get(modal.profile);
+  if (budget === undefined) return;
+
+  const now = Date.now();
+  const hours = Math.min(launch.hours, (monthOf(now).end - now) / HOUR_MS);
+  const cost = launch.usdPerHour * hours;
+  const spent = await spentThisMonth(ctx, modal, now);
+  if ((spent ?? 0) + cost <= budget) return;
+
+  const span = hours < launch.hours ? "by the end of the month" : `in ${formatElapsed(hours * 3600)}`;
+  ctx.io.warn(
+    `This would pass the monthly budget of ${formatUsd(budget)} for "${modal.profile}": ` +
+      `${spent === undefined ? "" : `${formatUsd(spent)} is spent, and `}it can cost ${formatUsd(cost)} ${span}.`,
+  );
+  await ctx.prompt.confirmOrThrow("Launch anyway?");
+}
+
+async function spentThisMonth(ctx: Context, modal: Modal, now: number): Promise<number | undefined> {
+  try {
+    return toUsd((await fetchMonth(modal, now, BEFORE_LAUNCH)).metered);
+  } catch (error) {
+    if (!(error instanceof CliError) || error.isInterruption) throw error;
+    ctx.io.warn(`${error.message}. What is left of the budget is unknown.`);
+  }
+}

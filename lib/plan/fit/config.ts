@@ -1,0 +1,59 @@
+import { isObject, type JsonObject } from "../../../proxy/formats/json.ts";
+
+/** A model whose memory we cannot work out. The message says why. */
+export class UnknownShape extends Error {
+  override readonly name = "UnknownShape";
+}
+
+/** No count in a real config comes near this, and products of a few stay finite. */
+const MAX_COUNT = 2 ** 31;
+
+/** What `transformers` fills in for a family, and its configs therefore leave out. */
+const FAMILY_DEFAULTS = new Map<unknown, JsonObject>([
+  ["gemma2", { sliding_window_pattern: 2 }],
+  ["cohere2", { sliding_window_pattern: 4 }],
+  ["gemma3_text", {
+    num_attention_heads: 8,
+    num_key_value_heads: 4,
+    head_dim: 256,
+    max_position_embeddings: 131_072,
+    sliding_window_pattern: 6,
+  }],
+]);
+
+/** The part of a `config.json` that describes the language model. An entry that is `null` counts as absent. */
+export class TextConfig {
+  private readonly entries: JsonObject;
+
+  constructor(config: JsonObject) {
+    const nested = [config.text_config, config.llm_config, config.language_config].find(isObject) ?? config;
+    this.entries = { model_type: config.model_type, ...FAMILY_DEFAULTS.get(nested.model_type), ...nested };
+  }
+
+  get family(): string {
+    return typeof this.entries.model_type === "string" ? this.entries.model_type : "";
+  }
+
+  get keys(): string[] {
+    return Object.keys(this.entries);
+  }
+
+  get(key: string): unknown {
+    return this.entries[key] ?? undefined;
+  }
+
+  /** The value under the first of `keys` that is there. */
+  count(...keys: string[]): number | undefined {
+    const key = keys.find((each) => this.get(each) !== undefined);
+    if (key === undefined) return undefined;
+    const value = this.get(key);
+    if (typeof value === "number" && Number.isInteger(value) && value > 0 && value <= MAX_COUNT) return value;
+    throw new UnknownShape(`${key} in its config.json is not a whole number from 1 to ${MAX_COUNT}`);
+  }
+
+  require(...keys: [string, ...string[]]): number {
+    const value = this.count(...keys);
+    if (value === undefined) throw new UnknownShape(`its config.json has no ${keys[0]}`);
+    return value;
+  }
+}

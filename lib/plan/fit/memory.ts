@@ -1,0 +1,130 @@
+import { findGpu, type Gpu, type GpuModel } from "../gpus.ts";
+import { type CacheLayout, kvBytesPerToken, longestContext, requestBytes } from "./kv_cache.ts";
+import type { Model } from "./model.ts";
+import { gpuObstacle, isUnproven, modelObstacle, usesFloat32 } from "./obstacles.ts";
+import type { EngineSettings } from "./vllm_flags.ts";
+
+export { GPU_MEMORY_UTILIZATION } from "./vllm_flags.ts";
+
+export const GIB = 2 ** 30;
+
+/** What vLLM takes besides weights and cache, in GiB. docs/fit.md holds these against published logs. */
+const OVERHEAD = { base: 1.5, largeBatches: 7, multimodal: 1, severalGpus: 1 };
+
+/** How far off the overhead may be, as a share of it. A result within that of the line is "tight". */
+const DOUBT = 0.5;
+
+/** More sequences at once than this count as large batches. */
+const SMALL_BATCH_SEQUENCES = 256;
+
+/** `"tight"` is too near the line to be sure of, on either side of it. */
+export type Verdict = "fits" | "tight" | "no";
+
+/** How a model would sit on some GPUs. Sizes are for each GPU. */
+export interface Estimate {
+  gpu: Gpu;
+  context: number;
+  /** The best guess at whether vLLM starts. */
+  fits: boolean;
+  verdict: Verdict;
+  /** What stands in the way other than memory. */
+  obstacle?: string;
+  /** What else the user should know. */
+  caveat?: string;
+  budgetBytes: number;
+  weightBytes: number;
+  overheadBytes: number;
+  /** What is left for the KV cache. Negative if the weights and overhead do not fit. */
+  poolBytes: number;
+  /** The cache that one request of `context` tokens takes. */
+  requestBytes: number;
+  kvBytesPerToken: number;
+  maxContext: number;
+  /** The longest context that is clear of the line. */
+  safeContext: number;
+  /** How many requests of `context` tokens fit at once. */
+  requests: number;
+}
+
+/** @param gpu Of a type that is in the catalogue. */
+export function estimate(model: Model, gpu: Gpu, context: number, settings: EngineSettings): Estimate {
+  const card = cardOf(gpu);
+  const layout = cacheLayout(model, gpu, settings);
+  const budgetBytes = card.usableGib * GIB * settings.utilization;
+  const weightBytes = model.weightBytes * (usesFloat32(model.shape, card, settings) ? 2 : 1) / layout.shards;
+  const overheadBytes = overheadGib(model, card, layout.shards, settings) * GIB;
+  const poolBytes = budgetBytes - weightBytes - overheadBytes;
+  const needed = requestBytes(layout, context);
+  const doubt = overheadBytes * DOUBT;
+
+  const blocked = gpuObstacle(model, card, layout.shards, settings) ?? modelObstacle(model, 0);
+  const obstacle = modelObstacle(model, context) ?? blocked;
+  const caveat = caveatFor(model, card, layout, poolBytes, settings);
+  const fits = !obstacle && needed <= poolBytes;
+  const isClear = needed <= poolBytes - doubt && !caveat;
+  return {
+    gpu,
+    context,
+    fits,
+    verdict: obstacle || needed > poolBytes + doubt ? "no" : isClear ? "fits" : "tight",
+    obstacle,
+    caveat,
+    budgetBytes,
+    weightBytes,
+    overheadBytes,
+    poolBytes,
+    requestBytes: needed,
+    kvBytesPerToken: kvBytesPerToken(layout),
+    maxContext: blocked ? 0 : longestContext(layout, poolBytes),
+    safeContext: blocked ? 0 : longestContext(layout, poolBytes - doubt),
+    requests: fits ? Math.floor(poolBytes / needed) : 0,
+  };
+}
+
+export function cacheLayout({ shape }: Model, gpu: Gpu, settings: EngineSettings): CacheLayout {
+  const card = cardOf(gpu);
+  const unquantised = usesFloat32(shape, card, settings) ? 4 : 2;
+  return {
+    shape,
+    shards: Math.min(settings.tensorParallel ?? gpu.count, gpu.count),
+    bytesPerValue: settings.kvCacheDtype?.startsWith("fp8") ? 1 : unquantised,
+    batchedTokens: settings.batchedTokens ?? vllmDefaults(card).batchedTokens,
+  };
+}
+
+export function cardOf({ type }: Gpu): GpuModel {
+  const card = findGpu(type);
+  if (!card) throw new RangeError(`${type} is not in the GPU catalogue`);
+  return card;
+}
+
+/** vLLM works in larger batches on larger GPUs, the A100 excepted. */
+function vllmDefaults({ type, usableGib }: GpuModel): { batchedTokens: number; maxSequences: number } {
+  if (usableGib < 70 || type.startsWith("A100")) return { batchedTokens: 2048, maxSequences: 256 };
+  return { batchedTokens: usableGib < 160 ? 8192 : 16_384, maxSequences: 1024 };
+}
+
+function maxSequences(card: GpuModel, settings: EngineSettings): number {
+  return settings.maxSequences ?? vllmDefaults(card).maxSequences;
+}
+
+function overheadGib({ shape }: Model, card: GpuModel, shards: number, settings: EngineSettings): number {
+  return (maxSequences(card, settings) > SMALL_BATCH_SEQUENCES ? OVERHEAD.largeBatches : OVERHEAD.base) +
+    (shape.multimodal && !settings.textOnly ? OVERHEAD.multimodal : 0) +
+    (shards > 1 ? OVERHEAD.severalGpus : 0);
+}
+
+function caveatFor(
+  model: Model,
+  card: GpuModel,
+  { shape: { linear, fullLayers }, shards }: CacheLayout,
+  poolBytes: number,
+  settings: EngineSettings,
+): string | undefined {
+  if (isUnproven(model, card)) return `${model.quantization} weights are not known to run on ${card.type}`;
+  if (!linear || poolBytes <= 0) return undefined;
+  // vLLM wants a cache block for each sequence that may run. A block holds one state for each attention layer.
+  const blocks = Math.floor(poolBytes * shards / (linear.stateBytes * Math.max(1, fullLayers)));
+  if (blocks >= maxSequences(card, settings)) return undefined;
+  return `its cache holds the state of about ${blocks} sequences, so vLLM needs a --max-num-seqs below that`;
+}
