@@ -55,7 +55,7 @@ export function updateKeys<T>(home: string, change: (keys: KeyRecord[]) => T): P
 /** The name of a revoked key may be used again, so that a key can be rotated. */
 export function createKey(home: string, name: string, limits: KeyLimits = {}): Promise<SecretKey> {
   return updateKeys(home, (keys) => {
-    if (isTaken(keys, name)) {
+    if (keysNamed(keys, name).some(({ active }) => active)) {
       throw new CliError(`Cannot create the key ${quote(name)}: there is already one of that name`, {
         nextStep: "Choose another name, or revoke that key first.",
       });
@@ -69,7 +69,7 @@ export function revokeKey(home: string, name: string): Promise<{ record: KeyReco
   return updateKeys(home, (keys) => {
     const record = findKey(keys, name);
     const changed = record.active;
-    for (const each of keys) if (each.name === name) each.active = false;
+    for (const each of keysNamed(keys, name)) each.active = false;
     return { record, changed };
   });
 }
@@ -86,7 +86,7 @@ export async function findOrCreateKey(home: string): Promise<{ record: SecretKey
 
 /** The key that has this name now: the one that is not revoked, or else the latest. */
 export function findKey(keys: readonly KeyRecord[], name: string): KeyRecord {
-  const named = keys.filter((record) => record.name === name);
+  const named = keysNamed(keys, name);
   const record = named.findLast(({ active }) => active) ?? named.at(-1);
   if (record) return record;
   const suggestion = didYouMean(name, keys.map((each) => each.name.slice(0, 64)));
@@ -95,15 +95,25 @@ export function findKey(keys: readonly KeyRecord[], name: string): KeyRecord {
   });
 }
 
-/** The key for m-gpux's own calls: the oldest that works. One with limits is likely someone else's, so it comes last. */
-export function usableKey(keys: readonly KeyRecord[]): SecretKey | undefined {
-  const working = keys.filter(hasSecret).filter((record) => statusOf(record) === "active");
-  const record = working.find(({ rpm, tokensPerDay, expires }) => !(rpm || tokensPerDay || expires)) ?? working[0];
-  return record && { ...record, key: record.key.trim() };
+/** Names that look alike are the same name: the Python m-gpux stored them as typed. */
+export function keysNamed<T extends { name: string }>(keys: readonly T[], name: string): T[] {
+  const wanted = name.trim().normalize();
+  return keys.filter((record) => record.name.trim().normalize() === wanted);
 }
 
-export function hasSecret(record: KeyRecord): record is SecretKey {
-  return record.key !== undefined;
+/** The key for m-gpux's own calls: the oldest that works. One with limits is likely someone else's, so it comes last. */
+export function usableKey(keys: readonly KeyRecord[]): SecretKey | undefined {
+  const working = keys.filter((record) => record.key !== undefined && statusOf(record) === "active");
+  const record = working.find(({ rpm, tokensPerDay, expires }) => !(rpm || tokensPerDay || expires)) ?? working[0];
+  return record && { ...record, key: secretOf(record) };
+}
+
+/** The key itself. */
+export function secretOf({ name, key }: KeyRecord): string {
+  if (key !== undefined) return key.trim();
+  throw new CliError(`This machine has only the hash of the key ${quote(name)}`, {
+    nextStep: "Look on the machine that created it, or create another key.",
+  });
 }
 
 export function statusOf(record: KeyRecord, nowMs = Date.now()): KeyStatus {
@@ -117,10 +127,6 @@ export function freeName(keys: readonly KeyRecord[]): string {
   let name = "default";
   for (let number = 2; taken.has(name); number++) name = `default-${number}`;
   return name;
-}
-
-function isTaken(keys: readonly KeyRecord[], name: string): boolean {
-  return keys.some((record) => record.active && record.name === name);
 }
 
 function addKey(keys: KeyRecord[], name: string, limits: KeyLimits): SecretKey {
