@@ -14,6 +14,7 @@ import { requireApiKey } from "./middleware/auth.ts";
 import { cors } from "./middleware/cors.ts";
 import type { Env } from "./middleware/env.ts";
 import { track } from "./middleware/track.ts";
+import { statusPage } from "./pages/status.ts";
 import type { Exchange } from "./relay/exchange.ts";
 import { Relay, type RelayOptions } from "./relay/relay.ts";
 import { INFERENCE_ROUTES } from "./routes.ts";
@@ -36,7 +37,7 @@ export function createApp(options: AppOptions): Hono<Env> {
   const relay = new Relay(options);
   const reference = (): OpenApiDocument => openApiDocument(limits, options.status.model);
 
-  app.get("/", (c) => c.redirect("/docs"));
+  app.get("/", () => statusPage());
   app.get("/docs", (c) => c.html(docsPage(reference()), 200, { "content-security-policy": DOCS_POLICY }));
   app.get("/openapi.json", (c) => c.json(reference()));
   app.get("/stats", (c) => c.json(monitor.stats(), 200, FRESH));

@@ -47,7 +47,7 @@ export class EngineClient {
 
   /** Starts a request, which has no time limit. `headers` holds names and values in turn. */
   request(method: string, path: string, headers: string[]): ClientRequest {
-    return this.#transport.request({
+    const request = this.#transport.request({
       agent: this.#agent,
       host: this.#host,
       port: this.#port,
@@ -55,6 +55,9 @@ export class EngineClient {
       path: this.#prefix + path,
       headers: this.#ownHeaders.concat(headers),
     });
+    // Deno silently repeats a request that fails on a reused connection. Retries are the relay's to make and count.
+    request.reusedSocket = false;
+    return request;
   }
 
   /** A GET of the proxy's own. Gives `undefined` if no whole answer comes in time. */

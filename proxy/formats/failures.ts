@@ -80,7 +80,7 @@ const RULES: Rule[] = [
   },
   {
     kind: "unsupported_dtype",
-    sign: /Error.*does not support float16/,
+    sign: /error\b.*does not support float16/i,
     cause: "The model cannot run in float16",
     fix: "Leave --dtype out, and use an L4 or better.",
   },

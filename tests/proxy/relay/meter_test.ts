@@ -1,0 +1,117 @@
+import { createParser } from "eventsource-parser";
+import * as fc from "fast-check";
+import assert from "node:assert/strict";
+import { dataOf, EventSplitter } from "../../../proxy/relay/events.ts";
+import { StreamMeter } from "../../../proxy/relay/meter.ts";
+import { estimateTokens, usageOfReply } from "../../../proxy/relay/tokens.ts";
+
+const BOTH = { total: true, running: true };
+const event = (value) => `data: ${JSON.stringify(value)}\n\n`;
+const usage = (prompt_tokens, completion_tokens) => ({ prompt_tokens, completion_tokens });
+
+function follow(dialect, payloads) {
+  const meter = new StreamMeter(dialect, BOTH);
+  const sent = payloads.map((payload) => meter.read(event(payload)));
+  return { sent, tokens: [meter.promptTokens, meter.completionTokens], whole: meter.whole };
+}
+
+Deno.test("any text, cut anywhere, splits into the events that a reference parser finds", () => {
+  const piece = fc.constantFrom(
+    "data: ",
+    "data:",
+    "event: x",
+    ": ping",
+    "\n",
+    "\n",
+    "\r\n",
+    "\r",
+    "{}",
+    " ",
+    "\xf0\x9f",
+  );
+  fc.assert(
+    fc.property(fc.array(piece, { size: "large", maxLength: 80 }), fc.array(fc.nat(12)), (pieces, lengths) => {
+      const text = `${pieces.join("")}x\n\n`;
+      const splitter = new EventSplitter();
+      let start = 0;
+      const events = [...lengths, Infinity].flatMap((length) => splitter.push(text.slice(start, start += length)));
+      assert.deepEqual(events, new EventSplitter().push(text));
+      assert.equal(events.join("") + splitter.rest, text);
+
+      const expected = [];
+      createParser({ onEvent: ({ data }) => expected.push(data) }).feed(text);
+      assert.deepEqual(events.map(dataOf).filter(Boolean), expected.filter(Boolean));
+    }),
+    { seed: 3, numRuns: 2000 },
+  );
+});
+
+Deno.test("no event, however odd, breaks the meter or loses anything but usage", () => {
+  const names = "choices usage delta text content index finish_reason error type message response tool_calls " +
+    "prompt_tokens completion_tokens input_tokens output_tokens total_tokens";
+  const types = ["message_start", "message_delta", "content_block_delta", "response.completed", "a.delta"];
+  const { object } = fc.letrec((tie) => ({
+    value: fc.oneof(
+      { maxDepth: 4 },
+      fc.constantFrom(null, -1, 0, 3, 1.5, 1e300, "", ...types),
+      tie("object"),
+      fc.array(tie("value"), { maxLength: 2 }),
+    ),
+    object: fc.dictionary(fc.constantFrom(...names.split(" ")), tie("value"), { maxKeys: 6 }),
+  }));
+  const events = fc.array(fc.oneof(object.map(event), fc.string().map((text) => `data: ${text}\n\n`)));
+  fc.assert(
+    fc.property(fc.constantFrom("openai", "anthropic", "responses"), events, (dialect, events) => {
+      const meter = new StreamMeter(dialect, BOTH);
+      for (const original of events) {
+        const sent = meter.read(original);
+        for (const count of [meter.promptTokens ?? 0, meter.completionTokens]) {
+          assert.ok(Number.isInteger(count) && count >= 0);
+        }
+        if (sent === original) continue;
+        const { usage, ...rest } = JSON.parse(dataOf(original));
+        assert.ok(usage);
+        if (sent) assert.equal(sent, event(rest));
+      }
+    }),
+    { seed: 4, numRuns: 500 },
+  );
+});
+
+Deno.test("the running totals of several choices add up, and all must finish", () => {
+  const chunk = (index, count, finish_reason) => ({
+    choices: [{ index, text: "ab", finish_reason }],
+    usage: usage(5, count),
+  });
+  const chunks = [chunk(0, 2), chunk(1, 3), chunk(0, 4, "stop")];
+  assert.partialDeepStrictEqual(follow("openai", chunks), { tokens: [5, 7], whole: false });
+  assert.partialDeepStrictEqual(follow("openai", [...chunks, chunk(1, 4, "stop")]), { tokens: [5, 8], whole: true });
+});
+
+Deno.test("totals in a chunk with an empty choice are taken for the usage chunk", () => {
+  const { sent, tokens, whole } = follow("openai", [
+    { choices: [{ index: 0, delta: { content: "a" }, finish_reason: "stop" }] },
+    { choices: [{ index: 0, delta: {} }], usage: usage(2, 9) },
+  ]);
+  assert.deepEqual([sent[1], tokens, whole], ["", [2, 9], true]);
+});
+
+Deno.test("without any usage, each piece of output counts as a token", () => {
+  const deltas = [{ role: "assistant", content: "" }, { reasoning: "a" }, { content: "b" }, { tool_calls: [{}] }];
+  assert.deepEqual(follow("openai", deltas.map((delta) => ({ choices: [{ delta }] }))).tokens, [undefined, 3]);
+});
+
+Deno.test("usage is taken out of data that spans lines", () => {
+  const lines = 'data: {"choices":[{"text":"a"}],\r\ndata: "usage":{"completion_tokens":1}}\r\n\r\n';
+  assert.equal(new StreamMeter("openai", BOTH).read(lines), event({ choices: [{ text: "a" }] }));
+});
+
+Deno.test("usage is read in each API's spelling, and estimated from text alone", () => {
+  const read = (body) => Object.values(usageOfReply(body));
+  assert.deepEqual(read({ usage: { input_tokens: 1, cache_read_input_tokens: 30, output_tokens: 2 } }), [31, 2]);
+  assert.deepEqual(read({ usage: { total_tokens: 8 } }), [8, undefined]);
+  assert.deepEqual(read({ meta: { billed_units: { input_tokens: 6 } } }), [6, undefined]);
+  const content = [{ type: "text", text: "12345678" }, { type: "image_url", image_url: { url: "x".repeat(999) } }];
+  assert.equal(estimateTokens({ model: "a-long-name", messages: [{ role: "user", content }] }), 2);
+  assert.equal(estimateTokens({ prompt: [101, 7, 9] }), 3);
+});
