@@ -55,7 +55,7 @@ const PAGE = `<!doctype html>
     <section class="card">
       <nav id="clients"><h2>Call it</h2><button id="copy">Copy</button></nav>
       <pre id="snippet" tabindex="0"></pre>
-      <p class="muted">Make a key with <code>m-gpux serve keys create</code> and put it in <code>OPENAI_API_KEY</code>.</p>
+      <p class="muted">Make a key with <code>m-gpux serve keys create</code> and put it in <code>MGPUX_API_KEY</code>.</p>
     </section>
   </main>
   <footer class="muted">
