@@ -3,6 +3,9 @@ import type { Shape } from "./shape.ts";
 /** vLLM hands out its cache in blocks of this many tokens. */
 const BLOCK_TOKENS = 16;
 
+/** vLLM prepares one batch while it runs another, and a sliding window keeps the tokens of both. */
+const BATCHES_IN_FLIGHT = 2;
+
 /** With prefix caching, a request holds its current linear-attention state and the one before. */
 const STATES_PER_REQUEST = 2;
 
@@ -27,8 +30,11 @@ export function requestBytes(layout: CacheLayout, context: number): number {
   const { shape: { fullLayers, sliding, linear }, shards, batchedTokens } = layout;
   const blocksOf = (tokens: number): number => Math.ceil(tokens / BLOCK_TOKENS);
   let blocks = fullLayers * blocksOf(context);
-  // A window seldom starts where a block does, hence one more.
-  if (sliding) blocks += sliding.layers * (blocksOf(Math.min(sliding.window - 1 + batchedTokens, context)) + 1);
+  if (sliding) {
+    const held = Math.min(sliding.window - 1 + BATCHES_IN_FLIGHT * batchedTokens, context);
+    // A window seldom starts where a block does, hence one more.
+    blocks += sliding.layers * (blocksOf(held) + 1);
+  }
   const states = linear ? STATES_PER_REQUEST * linear.layers * linear.stateBytes / shards : 0;
   return blocks * BLOCK_TOKENS * layerBytesPerToken(layout) + states;
 }

@@ -1,0 +1,29 @@
+import { formatDay } from "../../lib/billing/calendar.ts";
+import type { Outlook } from "../../lib/billing/outlook.ts";
+import { gauge } from "../../lib/terminal/charts.ts";
+import { formatUsd } from "../../lib/terminal/format.ts";
+import type { Io } from "../../lib/terminal/io.ts";
+import { renderList } from "../../lib/terminal/table.ts";
+
+const GAUGE_WIDTH = 20;
+const WARN_AT = 0.8;
+
+/** Each account's month so far, against its budget if it has one. */
+export function renderMonths(io: Io, months: readonly Outlook[], now: number): string {
+  const list = renderList(months.map((month) => [month.profile, describe(io, month)]), io.width);
+  return `${io.style.bold("This month so far")} (${formatDay(now).slice(0, 7)})\n${list}`;
+}
+
+function describe({ style }: Io, { budgetUsd, spentUsd, creditsUsd, leftUsd, estimateUsd }: Outlook): string {
+  const ofBudget = budgetUsd === null ? "" : ` of a ${formatUsd(budgetUsd)} budget`;
+  if (spentUsd === null || estimateUsd === null) return budgetUsd === null ? "unknown" : `unknown share${ofBudget}`;
+
+  const credits = creditsUsd ? `, ${formatUsd(creditsUsd)} of it covered by credits` : "";
+  const spent = `${formatUsd(spentUsd)} spent${ofBudget}${credits}`;
+  const heading = `heading for ${formatUsd(estimateUsd)} (estimate)`;
+  if (budgetUsd === null || leftUsd === null) return `${spent}; ${heading}`;
+
+  const left = leftUsd < 0 ? style.red(`${formatUsd(-leftUsd)} over`) : `${formatUsd(leftUsd)} left`;
+  const meter = gauge(style, spentUsd / budgetUsd, GAUGE_WIDTH, WARN_AT);
+  return `${spent}\n${meter} ${left}; ${estimateUsd > budgetUsd ? style.yellow(heading) : heading}`;
+}
