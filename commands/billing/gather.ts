@@ -77,10 +77,15 @@ async function readAccounts(
   return { accounts, failed };
 }
 
-/** `m-gpux stop` touches only our own apps, so any other is stopped with Modal's CLI. */
 function stopCommand({ appId, name, environment }: RoundTheClock, profile: string): string {
-  const words = name.startsWith(APP_PREFIX) ? ["m-gpux", "stop", name] : ["modal", "app", "stop", appId];
-  if (profile !== TOKEN_VARIABLES) words.push("--profile", profile);
-  if (environment && name.startsWith(APP_PREFIX)) words.push("--env", environment);
-  return words.map(shellQuote).join(" ");
+  const isProfile = profile !== TOKEN_VARIABLES;
+  if (name.startsWith(APP_PREFIX)) {
+    const flags = [...isProfile ? ["--profile", profile] : [], ...environment ? ["--env", environment] : []];
+    return ["m-gpux", "stop", name, ...flags].map(shellQuote).join(" ");
+  }
+  // We stop only our own apps. Modal's CLI stops any, but takes its profile from a variable.
+  const setProfile = Deno.build.os === "windows"
+    ? `$env:MODAL_PROFILE='${profile.replaceAll("'", "''")}'; `
+    : `MODAL_PROFILE=${shellQuote(profile)} `;
+  return `${isProfile ? setProfile : ""}modal app stop ${shellQuote(appId)}`;
 }

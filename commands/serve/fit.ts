@@ -37,7 +37,7 @@ export default defineCommand({
     const model = describeModel(metadata, settings);
     if (model instanceof UnknownShape) return reportUnknown(ctx, name, model.message, metadata.weightBytes);
 
-    const question = { model, context: context ?? defaultContext(model), settings, rates: BUILT_IN_RATES };
+    const question = { model, context: context ?? defaultContext(model, settings), settings, rates: BUILT_IN_RATES };
     const offers = listOffers(question);
     const asked = gpu && offerFor(gpu, question);
     const answer: Answer = { name, question, offers, asked, cheapest: firstThatWorks(offers) };

@@ -61,7 +61,7 @@ export function renderAnswer(io: Io, answer: Answer, deployArgs?: readonly strin
   const rows = [...asked ? [asked] : [], ...others].sort((a, b) => a.usdPerHour - b.usdPerHour);
   const legend = `Sizes are GiB on each GPU. AT ONCE counts requests of ${formatCount(context)} tokens. ` +
     `Prices are for the GPUs alone, as listed on ${rates.source}.`;
-  const choice = asked?.fits ? asked : cheapest;
+  const choice = asked?.verdict === "fits" ? asked : cheapest;
   return [
     wrap(describe(io, answer), io.width),
     `${renderTable(io, columns(io, asked ?? cheapest), rows)}\n${io.style.dim(wrap(legend, io.width))}`,
@@ -100,12 +100,12 @@ function columns({ style }: Io, chosen: Offer | undefined): Column<Offer>[] {
 function conclude({ style }: Io, { name, question, asked, cheapest }: Answer): string {
   const marks = { fits: style.green("✓"), tight: style.yellow("!"), no: style.red("✗") };
   const subject = asked ?? cheapest;
-  if (!subject || (!cheapest && subject.verdict === "no")) {
+  if (!subject) {
     const { message, nextStep } = explainNothingFits(name, question);
     return `${marks.no} ${message}.\n${nextStep}`;
   }
   const verdict = `${marks[subject.verdict]} ${explainVerdict(name, subject)}.`;
-  if (subject.verdict !== "fits") return `${verdict}\n${adviseOn(subject, cheapest)}`;
+  if (subject.verdict !== "fits") return `${verdict}\n${adviseOn(subject, question)}`;
   const { gpu, usdPerHour } = cheapest ?? subject;
   return `${verdict}\nThe cheapest that works is ${formatGpu(gpu)}, at ${formatUsd(usdPerHour)} an hour.`;
 }

@@ -77,7 +77,7 @@ export async function checkFit(
   const verdict = explainVerdict(request.model, offer);
   if (offer.verdict === "fits") return `${verdict}.`;
 
-  const nextStep = adviseOn(offer, firstThatWorks(listOffers(question)));
+  const nextStep = adviseOn(offer, question);
   // With no context asked for, vLLM starts if it has room for any.
   const startsShorter = !request.context && offerFor(request.gpu, { ...question, context: 1 }).verdict !== "no";
   if (offer.verdict === "tight") warnOnce(ctx, `${verdict}. ${nextStep}`);
@@ -102,7 +102,7 @@ async function questionFor(ctx: Context, request: FitRequest, rates: Rates): Pro
   const settings = engineSettings(request.vllmArgs);
   const model = describeModel(metadata, settings);
   if (!(model instanceof UnknownShape)) {
-    return { model, context: request.context ?? defaultContext(model), settings, rates };
+    return { model, context: request.context ?? defaultContext(model, settings), settings, rates };
   }
   warnOnce(ctx, `Cannot tell whether ${request.model} fits: ${model.message}.`);
 }

@@ -97,10 +97,14 @@ function refusal(id: string, { status, headers }: Response, { token, revision = 
   }
   if (code === "RevisionNotFound") return fail(`${id} has no revision ${quote(revision)}`, "Check --revision.");
   if (status === 401 && token && code !== "RepoNotFound") {
-    return fail("Hugging Face rejected HF_TOKEN", `Make a new one at ${DEFAULT_ENDPOINT}/settings/tokens.`);
+    return fail(
+      `Hugging Face rejected HF_TOKEN, or has no model ${id}`,
+      `Check the spelling, and the token at ${DEFAULT_ENDPOINT}/settings/tokens.`,
+    );
   }
+  const isMissing = code ? code === "RepoNotFound" : status === 401 || status === 404;
+  if (!isMissing) return new HubUnreachable(id, `it answered with status ${status}`);
   // The Hub does not tell a private model from one that does not exist.
-  if (code !== "RepoNotFound" && status !== 401) return new HubUnreachable(id, `it answered with status ${status}`);
   const access = token ? "HF_TOKEN must be able to read it" : "set HF_TOKEN";
   return fail(
     `${id} is not on Hugging Face, or is private`,

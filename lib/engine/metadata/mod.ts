@@ -7,6 +7,8 @@ export { openFolder } from "./folder.ts";
 export { hubFromEnvironment, openHub } from "./hub.ts";
 export { HubUnreachable } from "./source.ts";
 
+const CONFIG = "config.json";
+const MISTRAL_CONFIG = "params.json";
 const INDEX = "model.safetensors.index.json";
 const SHARD_NUMBER = /-\d+(?=-of-\d+\.)/;
 
@@ -17,9 +19,11 @@ const SHARD_NUMBER = /-\d+(?=-of-\d+\.)/;
  */
 export async function readMetadata(source: Source): Promise<ModelMetadata> {
   checkLoadable(source);
-  if (!source.files.has("config.json")) return {};
-  const [config, files] = await Promise.all([readJson(source, "config.json", MAX_CONFIG_BYTES), weightFiles(source)]);
-  return { config, weightBytes: files.length > 0 ? await loadedBytes(source, files, config) : undefined };
+  // Mistral's own format tells us nothing of the shape, but reading it shows whether the model is gated.
+  const name = source.files.has(CONFIG) ? CONFIG : MISTRAL_CONFIG;
+  const [config, files] = await Promise.all([readJson(source, name, MAX_CONFIG_BYTES), weightFiles(source)]);
+  const weightBytes = files.length > 0 ? await loadedBytes(source, files, config) : undefined;
+  return { config: name === CONFIG ? config : undefined, weightBytes };
 }
 
 function checkLoadable({ name, files }: Source): void {
@@ -30,8 +34,7 @@ function checkLoadable({ name, files }: Source): void {
   if (has(/\.gguf$/i) && !has(/\.(safetensors|bin|pt|pth)$/)) {
     refuse("holds only GGUF files, which are for llama.cpp", "Use the original model, or an AWQ or FP8 copy of it.");
   }
-  // Mistral's own format has a params.json instead.
-  if (files.has("config.json") || files.has("params.json")) return;
+  if (files.has(CONFIG) || files.has(MISTRAL_CONFIG)) return;
   if (files.has("adapter_config.json")) {
     refuse("is an adapter, not a whole model", "Use the model it was trained on, or merge the two.");
   }

@@ -3,9 +3,9 @@ import { formatCount, formatUsd, plural } from "../../terminal/format.ts";
 import { formatGpu } from "../gpus.ts";
 import { type Estimate, GIB } from "./memory.ts";
 import { modelObstacle } from "./obstacles.ts";
-import { listOffers, type Offer, type Question } from "./offers.ts";
+import { firstThatWorks, listOffers, type Question } from "./offers.ts";
 
-const SMALLER_MODEL = "Choose a smaller model, or an AWQ or FP8 copy of it.";
+const SHORTEST_ADVISED = 512;
 
 export function formatGib(bytes: number): string {
   return `${(bytes / GIB).toFixed(1)} GiB`;
@@ -17,33 +17,40 @@ export function explainVerdict(name: string, estimate: Estimate): string {
   const where = `on ${formatGpu(gpu)} at ${formatCount(context)} tokens`;
   if (verdict === "no") return `${name} cannot start ${where}: ${estimate.obstacle ?? explainMemory(estimate)}`;
   if (verdict === "fits") {
-    const room = `${plural(requests, "such request")} at once, or one of up to ${formatCount(maxContext)} tokens`;
-    return `${name} fits ${where}: ${room}`;
+    const longer = maxContext > context ? `, or one of up to ${formatCount(maxContext)} tokens` : "";
+    return `${name} fits ${where}: ${plural(requests, "such request")} at once${longer}`;
   }
-  if (fits && estimate.caveat) return `${name} may not start ${where}: ${estimate.caveat}`;
+  if (fits && estimate.caveat) return `${name} may not start ${where}: ${estimate.caveat.reason}`;
   return `${name} ${fits ? "only just fits" : "probably does not fit"} ${where}: ${explainMemory(estimate)}`;
 }
 
-/** What to do about an estimate that is not a clear fit, as whole sentences. */
-export function adviseOn({ gpu, context, safeContext }: Estimate, cheapest: Offer | undefined): string {
+/** What to do about an estimate that is not a clear fit, as a whole sentence. */
+export function adviseOn({ gpu, context, safeContext, caveat }: Estimate, question: Question): string {
+  const cheapest = firstThatWorks(listOffers(question));
   const shorter = safeContext > 8192 ? safeContext - safeContext % 1024 : safeContext;
   const choices = [
-    ...shorter >= 512 && shorter < context ? [`--context ${shorter}`] : [],
+    ...shorter >= SHORTEST_ADVISED && shorter < context ? [`--context ${shorter}`] : [],
+    ...caveat?.maxSequences ? [`-- --max-num-seqs ${caveat.maxSequences}`] : [],
     ...cheapest && formatGpu(cheapest.gpu) !== formatGpu(gpu)
       ? [`--gpu ${formatGpu(cheapest.gpu)} (${formatUsd(cheapest.usdPerHour)} an hour)`]
       : [],
   ];
-  return choices.length > 0 ? `Use ${choices.join(" or ")}.` : SMALLER_MODEL;
+  return choices.length > 0 ? `Use ${choices.join(" or ")}.` : lastResort(question);
 }
 
 /** The failure to give when no offer works. */
 export function explainNothingFits(name: string, question: Question): CliError {
   const { model, context } = question;
-  const longest = Math.max(...listOffers(question).map(({ safeContext }) => safeContext));
   const reason = modelObstacle(model, context) ?? "no container has that much GPU memory";
   return new CliError(`${name} cannot start on any GPU at ${formatCount(context)} tokens: ${reason}`, {
-    nextStep: longest > 0 ? `Use --context ${longest} or less.` : SMALLER_MODEL,
+    nextStep: lastResort(question),
   });
+}
+
+function lastResort(question: Question): string {
+  const longest = Math.max(...listOffers(question).map(({ safeContext }) => safeContext));
+  if (longest > 0 && longest < question.context) return `Use --context ${longest} or less.`;
+  return "Choose a smaller model, or an AWQ or FP8 copy of it.";
 }
 
 function explainMemory({ gpu, budgetBytes, weightBytes, overheadBytes, poolBytes, requestBytes }: Estimate): string {

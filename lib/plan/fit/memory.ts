@@ -20,6 +20,13 @@ const SMALL_BATCH_SEQUENCES = 256;
 /** `"tight"` is too near the line to be sure of, on either side of it. */
 export type Verdict = "fits" | "tight" | "no";
 
+/** Why vLLM may not start although there is room. */
+export interface Caveat {
+  reason: string;
+  /** The `--max-num-seqs` that would settle it. */
+  maxSequences?: number;
+}
+
 /** How a model would sit on some GPUs. Sizes are for each GPU. */
 export interface Estimate {
   gpu: Gpu;
@@ -29,8 +36,7 @@ export interface Estimate {
   verdict: Verdict;
   /** What stands in the way other than memory. */
   obstacle?: string;
-  /** What else the user should know. */
-  caveat?: string;
+  caveat?: Caveat;
   budgetBytes: number;
   weightBytes: number;
   overheadBytes: number;
@@ -120,11 +126,13 @@ function caveatFor(
   { shape: { linear, fullLayers }, shards }: CacheLayout,
   poolBytes: number,
   settings: EngineSettings,
-): string | undefined {
-  if (isUnproven(model, card)) return `${model.quantization} weights are not known to run on ${card.type}`;
+): Caveat | undefined {
+  if (isUnproven(model, card)) return { reason: `${model.quantization} weights are not known to run on ${card.type}` };
   if (!linear || poolBytes <= 0) return undefined;
   // vLLM wants a cache block for each sequence that may run. A block holds one state for each attention layer.
   const blocks = Math.floor(poolBytes * shards / (linear.stateBytes * Math.max(1, fullLayers)));
-  if (blocks >= maxSequences(card, settings)) return undefined;
-  return `its cache holds the state of about ${blocks} sequences, so vLLM needs a --max-num-seqs below that`;
+  const wanted = maxSequences(card, settings);
+  if (blocks >= wanted) return undefined;
+  const reason = `its cache holds the state of about ${blocks} sequences, and vLLM allows for ${wanted}`;
+  return { reason, maxSequences: Math.floor(blocks / 2) };
 }

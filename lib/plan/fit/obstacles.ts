@@ -1,3 +1,4 @@
+import { formatCount } from "../../terminal/format.ts";
 import type { GpuModel } from "../gpus.ts";
 import type { Model } from "./model.ts";
 import type { Shape } from "./shape.ts";
@@ -23,7 +24,7 @@ export function usesFloat32({ family }: Shape, card: GpuModel, { dtype = "auto" 
 
 /** Why no GPU can serve this model at this context, whatever its memory. */
 export function modelObstacle({ shape, quantization = "" }: Model, context: number): string | undefined {
-  if (context > shape.maxContext) return `the model takes at most ${shape.maxContext} tokens`;
+  if (context > shape.maxContext) return `the model takes at most ${formatCount(shape.maxContext)} tokens`;
   if (NEEDS_PLUGIN.includes(quantization)) return `vLLM cannot load ${quantization} weights without a plugin`;
 }
 

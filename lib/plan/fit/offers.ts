@@ -22,8 +22,8 @@ export interface Question {
   rates: Rates;
 }
 
-export function defaultContext({ shape }: Model): number {
-  return Math.min(shape.maxContext, USEFUL_CONTEXT);
+export function defaultContext({ shape }: Model, settings: EngineSettings): number {
+  return settings.context ?? Math.min(shape.maxContext, USEFUL_CONTEXT);
 }
 
 export function offerFor(gpu: Gpu, { model, context, settings, rates }: Question): Offer {

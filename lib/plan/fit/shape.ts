@@ -107,7 +107,9 @@ function layerPattern(config: TextConfig): (index: number) => LayerKind {
   const period = config.count("sliding_window_pattern");
   if (period) return fullEvery(period, "sliding");
   const firstSliding = config.get("max_window_layers");
-  if (typeof firstSliding === "number") return (index) => index < firstSliding ? "full" : "sliding";
+  if (typeof firstSliding === "number") {
+    return (index) => config.get("use_sliding_window") && index >= firstSliding ? "sliding" : "full";
+  }
   if (ALWAYS_SLIDING.includes(config.family)) return () => "sliding";
   throw new UnknownShape("its config.json does not say which layers use its sliding window");
 }

@@ -1,4 +1,5 @@
 import { isObject, type JsonObject, tryParseJson } from "../../../proxy/formats/json.ts";
+import { parseTokens } from "../quantities.ts";
 
 /** The share of each GPU's memory that a deployment gives to vLLM. */
 export const GPU_MEMORY_UTILIZATION = 0.92;
@@ -6,6 +7,7 @@ export const GPU_MEMORY_UTILIZATION = 0.92;
 /** What vLLM is told that changes the memory it needs. */
 export interface EngineSettings {
   utilization: number;
+  context?: number;
   dtype?: string;
   kvCacheDtype?: string;
   tensorParallel?: number;
@@ -48,9 +50,11 @@ export function engineSettings(args: readonly string[] = []): EngineSettings {
     const value = Number(flags.get(name));
     return value > 0 && Number.isFinite(value) ? value : undefined;
   };
+  const length = flags.get("max-model-len") ?? "";
   const overrides = tryParseJson(flags.get("hf-overrides") ?? "");
   return {
     utilization: Math.min(1, positive("gpu-memory-utilization") ?? GPU_MEMORY_UTILIZATION),
+    context: /^[1-9]\d{0,8}[km]?$/i.test(length) ? parseTokens(length) : undefined,
     dtype: flags.get("dtype"),
     kvCacheDtype: flags.get("kv-cache-dtype"),
     tensorParallel: positive("tensor-parallel-size"),
