@@ -1,12 +1,14 @@
-import { abortable } from "../../lib/async.ts";
 import { CliError, EXIT, messageOf } from "../../lib/errors.ts";
 import { type Account, createModal, type Modal, type ModalOptions } from "../../lib/modal/client.ts";
-import { explain, ModalError } from "../../lib/modal/errors.ts";
+import { explain } from "../../lib/modal/errors.ts";
+import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { accountOf, allProfiles, chooseAccount } from "../../lib/store/profile_choice.ts";
 import { namedProfile, readProfiles } from "../../lib/store/profiles.ts";
 import { printError } from "../../lib/terminal/errors.ts";
 import { redact } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
+
+export { withinLimit };
 
 /** An account that could not be handled. As JSON it is `{profile, error}`. */
 export class Failure {
@@ -28,7 +30,7 @@ export interface ProfileScope {
   all?: boolean;
   /** These profiles, in place of the chosen one. */
   names?: readonly string[];
-  /** How long each account may take. */
+  /** How long each account may take. Defaults to 20 seconds. */
   timeoutMs?: number;
 }
 
@@ -36,8 +38,6 @@ export interface ProfileResults<T> {
   results: { profile: string; value: T }[];
   failed: Failure[];
 }
-
-const ACCOUNT_TIMEOUT_MS = 20_000;
 
 /** Notices that this command has shown: it may connect many times. */
 const shown = new Set<string>();
@@ -86,24 +86,6 @@ export async function forEachProfile<T>(
     results: outcomes.flatMap((outcome) => outcome instanceof Failure ? [] : [outcome]),
     failed: outcomes.filter((outcome) => outcome instanceof Failure),
   };
-}
-
-/** Runs `work` with a client whose calls all end, with one explained error, when the time is up. */
-export async function withinLimit<T>(
-  modal: Modal,
-  work: (modal: Modal) => Promise<T>,
-  timeoutMs = ACCOUNT_TIMEOUT_MS,
-): Promise<T> {
-  const limit = new AbortController();
-  const late = new ModalError("timeout", `Modal did not answer within ${timeoutMs / 1000} seconds`, {
-    nextStep: "Check your connection and https://status.modal.com, then try again.",
-  });
-  const timer = setTimeout(() => limit.abort(late), timeoutMs);
-  try {
-    return await abortable(work(modal.with({ signal: limit.signal })), limit.signal);
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 /** Prints each failure with its next step, and returns the command's exit code. */

@@ -1,5 +1,5 @@
-import type { Logger, ModalClient, ModalClientParams } from "modal";
-import { applyDeadline, type Middleware, type Rpc, withCallDefaults } from "./transport.ts";
+import type { Logger, ModalClient } from "modal";
+import { applyDeadline, type Middleware, type Rpc, withConnectLimit, withSignal } from "./transport.ts";
 
 export type { Middleware, Rpc };
 
@@ -23,7 +23,7 @@ export interface Account {
 export interface ModalOptions {
   /** Overrides the account's. */
   environment?: string;
-  /** Ends every call of this client. Clean up through a client that does not have it. */
+  /** Ends every call of this client with its reason. Clean up through a client that does not have it. */
   signal?: AbortSignal;
   middleware?: Middleware[];
   /** Receives the notices that Modal sends along with its answers. */
@@ -43,8 +43,8 @@ export interface Modal {
   readonly rpc: Rpc;
   /** The signal that ends this client's calls, for transfers that do not go through `rpc`. */
   readonly signal: AbortSignal | undefined;
-  /** Another client for the same account, with these options changed. */
-  with(options: ModalOptions): Modal;
+  /** Another client for the same account. It shares this one's connection, unless it has middleware of its own. */
+  with(options: Pick<ModalOptions, "environment" | "signal" | "middleware">): Modal;
 }
 
 /** Makes a client that takes nothing from the active profile or from `MODAL_*` variables. It connects on first use. */
@@ -52,37 +52,42 @@ export async function createModal(account: Account, options: ModalOptions = {}):
   shareProxySettings();
   const [{ ModalClient }, { guardConnections }] = await Promise.all([import("modal"), import("./http2.ts")]);
   guardConnections();
-  const build = (options: ModalOptions): Modal => {
-    const sdk = isolatedClient((params) => new ModalClient(params), account, options);
+
+  const connect = (options: ModalOptions): Rpc => {
+    // The SDK's constructor ignores `endpoint`, so the connection is made late, once the settings are replaced.
+    let connection: Rpc | undefined;
+    const transport = withConnectLimit(() => connection ??= owner["createControlPlaneClient"]());
+    const owner: ModalClient = isolatedClient(ModalClient, account, options, transport);
+    return transport;
+  };
+  const build = (options: ModalOptions, transport = connect(options)): Modal => {
+    const sdk = isolatedClient(ModalClient, account, options, withSignal(transport, options.signal));
     return {
       profile: account.name,
       environment: sdk.environmentName(),
       sdk,
       rpc: sdk.cpClient,
       signal: options.signal,
-      with: (changes) => build({ ...options, ...changes }),
+      with: (changes) => build({ ...options, ...changes }, changes.middleware ? undefined : transport),
     };
   };
   return build(options);
 }
 
-/**
- * The SDK's constructor ignores `endpoint`, and fills its other settings from whichever profile is active. So it is
- * given a transport that connects late, and its settings are replaced before that happens.
- */
+/** The SDK fills every setting that it is not given from whichever profile is active, so they are all replaced. */
 function isolatedClient(
-  construct: (params: ModalClientParams) => ModalClient,
+  Client: typeof ModalClient,
   account: Account,
   options: ModalOptions,
+  cpClient: Rpc,
 ): ModalClient {
-  let transport: Rpc | undefined;
-  const sdk: ModalClient = construct({
+  const sdk = new Client({
     tokenId: account.tokenId,
     tokenSecret: account.tokenSecret,
     logLevel: "warn",
     logger: warningsTo(options.onWarning),
     grpcMiddleware: [applyDeadline(options.onCall), ...options.middleware ?? []],
-    cpClient: withCallDefaults(() => transport ??= sdk["createControlPlaneClient"](), options.signal),
+    cpClient,
   });
   Object.assign(sdk.profile, {
     serverUrl: account.serverUrl || DEFAULT_SERVER_URL,

@@ -1,4 +1,5 @@
 import type { ModalClient, ModalClientParams } from "modal";
+import { abortable } from "../async.ts";
 
 export type Rpc = ModalClient["cpClient"];
 export type Middleware = NonNullable<ModalClientParams["grpcMiddleware"]>[number];
@@ -17,21 +18,29 @@ interface CallOptions {
   callTimeoutMs?: number;
 }
 
-/**
- * Adds `signal` and a limit on connecting to every call. The SDK connects before any middleware runs, and without
- * a limit it keeps an offline machine waiting for a minute.
- */
-export function withCallDefaults(transport: () => Rpc, signal: AbortSignal | undefined): Rpc {
+/** The SDK connects before any middleware runs, and without a limit it keeps an offline machine waiting for a minute. */
+export function withConnectLimit(connection: () => Rpc): Rpc {
+  return withOptions(connection, ({ timeoutMs }) => ({
+    timeoutMs: Math.min(timeoutMs || Infinity, CONNECT_TIMEOUT_MS),
+    callTimeoutMs: timeoutMs,
+  }));
+}
+
+/** Ends every call when `signal` aborts, as well as when the call's own signal does. */
+export function withSignal(rpc: Rpc, signal: AbortSignal | undefined): Rpc {
+  if (!signal) return rpc;
+  return withOptions(
+    () => rpc,
+    (options) => ({ signal: options.signal ? AbortSignal.any([signal, options.signal]) : signal }),
+  );
+}
+
+function withOptions(rpc: () => Rpc, changes: (options: CallOptions) => CallOptions): Rpc {
   return new Proxy({} as Rpc, {
     get(_, name: keyof Rpc) {
-      const method = transport()[name] as ((request: unknown, options: CallOptions) => unknown) | undefined;
-      return method && ((request: unknown, options: CallOptions = {}) =>
-        method(request, {
-          ...options,
-          signal: signal && options.signal ? AbortSignal.any([signal, options.signal]) : signal ?? options.signal,
-          timeoutMs: Math.min(options.timeoutMs || Infinity, CONNECT_TIMEOUT_MS),
-          callTimeoutMs: options.timeoutMs,
-        }));
+      const method = rpc()[name] as ((request: unknown, options: CallOptions) => unknown) | undefined;
+      return method &&
+        ((request: unknown, options: CallOptions = {}) => method(request, { ...options, ...changes(options) }));
     },
   });
 }
@@ -44,8 +53,24 @@ export function applyDeadline(onCall?: (rpc: string) => void): Middleware {
     // The SDK allows 5 s for the call that opens every session, which a slow link can exceed.
     const wanted = rpc === "AuthTokenGet" ? CONNECT_TIMEOUT_MS : (options as CallOptions).callTimeoutMs;
     const timed = { ...options, timeoutMs: wanted ?? defaultTimeoutMs(rpc, call.request, call.responseStream) };
-    return yield* call.next(call.request, timed);
+    // While the SDK waits for that opening call, it does not heed this one's signal.
+    return yield* untilAborted(call.next(call.request, timed), options.signal);
   };
+}
+
+async function* untilAborted<T>(
+  replies: AsyncGenerator<T, T | void>,
+  signal?: AbortSignal,
+): AsyncGenerator<T, T | void> {
+  try {
+    while (true) {
+      const reply = await abortable(replies.next(), signal);
+      if (reply.done) return reply.value;
+      yield reply.value;
+    }
+  } finally {
+    replies.return().catch(() => {});
+  }
 }
 
 function defaultTimeoutMs(rpc: string, request: unknown, streams: boolean): number {

@@ -1,0 +1,90 @@
+import { CliError, messageOf } from "../../lib/errors.ts";
+import { listEnvironments } from "../../lib/modal/apps.ts";
+import type { Account } from "../../lib/modal/client.ts";
+import { kindOf } from "../../lib/modal/errors.ts";
+import { workspaceOf } from "../../lib/modal/login.ts";
+import { serverUrlFor } from "../../lib/store/profile_choice.ts";
+import { checkProfileName, saveProfile, wouldLoseToken } from "../../lib/store/profile_edits.ts";
+import { modalConfigPath, readProfiles } from "../../lib/store/profiles.ts";
+import { parseTokenPart, parseTokenText, type PastedToken, TOKENS_PAGE } from "../../lib/store/token_text.ts";
+import { Progress } from "../../lib/terminal/progress.ts";
+import type { Context } from "../context.ts";
+import { argument, defineCommand, flag } from "../framework/mod.ts";
+import { connectTo } from "../shared/modal.ts";
+import { warnOfOverride } from "./shared.ts";
+import { obtainToken } from "./token.ts";
+
+export default defineCommand({
+  details: "Saves a Modal token as a profile in ~/.modal.toml, which Modal's own tools share, and makes it the " +
+    "active one. With --env, the profile uses that environment from then on.",
+  parameters: {
+    name: argument.optional("NAME", "What to call the profile; the workspace's name if left out"),
+    web: flag.switch("Sign in with a browser"),
+    tokenId: flag.text("ID", "The token's ID (ak-…)"),
+    tokenSecret: flag.text("SECRET", "The token's secret (as-…); a pipe or the prompt keeps it out of your history"),
+    noVerify: flag.switch("Save the token without asking Modal whether it works"),
+  },
+  examples: [
+    "m-gpux account add",
+    "# With the `modal token set …` line from Modal's dashboard in a file",
+    "m-gpux account add research < token.txt",
+    "# Ask only for the secret",
+    "m-gpux account add --token-id ak-1234",
+  ],
+  async run(ctx, options) {
+    const path = modalConfigPath();
+    const profiles = await readProfiles(path);
+    const existing = (name?: string) => profiles.find((profile) => profile.name === name);
+    const given = fromCommandLine(options);
+    const wanted = given.profile ?? ctx.flags.profile;
+    if (wanted !== undefined && !existing(wanted)) checkProfileName(wanted);
+
+    const serverUrl = serverUrlFor(existing(wanted)?.serverUrl);
+    const { tokenId, tokenSecret, profile: pastedName } = await obtainToken(ctx, given, {
+      web: options.web,
+      serverUrl,
+    });
+    const token = { tokenId, tokenSecret };
+    const workspace = options.noVerify ? undefined : await verify(ctx, { name: "", ...token, serverUrl });
+
+    const name = wanted ?? pastedName ?? workspace ?? "default";
+    const replace = wouldLoseToken(existing(name), token);
+    if (replace) await ctx.prompt.confirmOrThrow(`The profile "${name}" has another token. Replace it?`);
+    await saveProfile(path, { name, ...token, environment: ctx.flags.env }, { replace });
+
+    ctx.io.success(workspace ? `Signed in to the workspace "${workspace}"` : "Saved the token without verifying it");
+    ctx.io.success(`"${name}" is now the active profile, in ${path}`);
+    await warnOfOverride(ctx);
+    if (profiles.length === 0) ctx.io.note("Next, deploy a model with `m-gpux serve deploy`, or try `m-gpux hub`.");
+    ctx.io.result({ name, active: true, workspace: workspace ?? null }, () => {});
+  },
+});
+
+/** The whole `modal token set …` line may stand, quoted, in the name's place. */
+function fromCommandLine({ name, tokenId, tokenSecret }: { name?: string } & PastedToken): PastedToken {
+  if (name?.includes("token set")) return parseTokenText(name);
+  return {
+    profile: name,
+    tokenId: tokenId === undefined ? undefined : parseTokenPart("tokenId", tokenId),
+    tokenSecret: tokenSecret === undefined ? undefined : parseTokenPart("tokenSecret", tokenSecret),
+  };
+}
+
+/** The token's workspace, once Modal has accepted the token and knows the environment that `--env` names. */
+async function verify(ctx: Context, account: Account): Promise<string> {
+  using _ = new Progress(ctx.io, "Verifying the token");
+  const modal = await connectTo(ctx, account, { signal: ctx.signal });
+  const workspace = await workspaceOf(modal).catch((cause: unknown) => {
+    if (!kindOf(cause)) throw cause;
+    const advice = kindOf(cause) === "token"
+      ? `Copy it again, or make a new one, at ${TOKENS_PAGE}.`
+      : "Check your connection, or save the token unchecked with --no-verify.";
+    throw new CliError(messageOf(cause), { cause, nextStep: `Nothing was saved. ${advice}` });
+  });
+
+  const names = modal.environment ? (await listEnvironments(modal)).map(({ name }) => name) : [""];
+  if (names.includes(modal.environment)) return workspace;
+  throw new CliError(`The workspace "${workspace}" has no environment named "${modal.environment}"`, {
+    nextStep: `Nothing was saved. It has: ${names.join(", ")}.`,
+  });
+}

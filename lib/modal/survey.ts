@@ -1,0 +1,107 @@
+import { mapLimited } from "../async.ts";
+import { type App, appTags, listApps, listEnvironments } from "./apps.ts";
+import type { Modal } from "./client.ts";
+import { attempt } from "./errors.ts";
+import { dateOf } from "./protocol.ts";
+import { type Launch, readLaunch } from "./tags.ts";
+import { listTasks, type Task, taskInfo } from "./tasks.ts";
+import { withinLimit } from "./time_limit.ts";
+
+/** What an app runs at this moment. */
+export interface Activity {
+  /** Undefined for an app that was not launched by this tool. */
+  launch: Launch | undefined;
+  containers: Container[];
+}
+
+export interface Container {
+  gpu: Launch["gpu"];
+  isSandbox: boolean;
+  /** Undefined while it is starting. */
+  startedAt: Date | undefined;
+}
+
+export interface SurveyedApp extends App {
+  /** Undefined if Modal listed the app, but then did not say what it runs. */
+  activity: Activity | undefined;
+}
+
+export interface Survey {
+  apps: SurveyedApp[];
+  /** Why an environment could not be listed: apps may be missing. */
+  listErrors: unknown[];
+  /** Why an app has no `activity`. */
+  detailErrors: unknown[];
+}
+
+/** For listing an environment, and again for looking into its apps. A step that hangs loses only its own part. */
+export const SURVEY_STEP_MS = 12_000;
+const PARALLEL_APPS = 16;
+
+/** Our live apps with their containers, in the client's environment or in all of them. It wakes nothing. */
+export async function surveyApps(modal: Modal, { everyEnvironment = false } = {}): Promise<Survey> {
+  const environments = everyEnvironment
+    ? (await withinLimit(modal, listEnvironments, SURVEY_STEP_MS)).map(({ name }) => name)
+    : [modal.environment];
+  const surveys = await Promise.all(environments.map((environment) => surveyEnvironment(modal.with({ environment }))));
+  return {
+    apps: surveys.flatMap(({ apps }) => apps),
+    listErrors: surveys.flatMap(({ listErrors }) => listErrors),
+    detailErrors: surveys.flatMap(({ detailErrors }) => detailErrors),
+  };
+}
+
+/** A session's app stays deployed after its sandbox has ended, with nothing left that could start another. */
+export function hasEnded({ state, activity }: SurveyedApp): boolean {
+  return state === "deployed" && activity?.launch?.kind === "hub" && activity.containers.length === 0;
+}
+
+async function surveyEnvironment(modal: Modal): Promise<Survey> {
+  const survey: Survey = { apps: [], listErrors: [], detailErrors: [] };
+  const collect = (errors: unknown[]) => (error: unknown): undefined => {
+    modal.signal?.throwIfAborted();
+    errors.push(error);
+  };
+  const apps = await withinLimit(modal, listApps, SURVEY_STEP_MS).catch(collect(survey.listErrors)) ?? [];
+  survey.apps = apps.map((app) => ({ ...app, activity: undefined }));
+  const inspectAll = (modal: Modal): Promise<unknown> =>
+    mapLimited(survey.apps, PARALLEL_APPS, async (app) => {
+      app.activity = await activityOf(modal, app).catch(collect(survey.detailErrors));
+    });
+  await withinLimit(modal, inspectAll, SURVEY_STEP_MS).catch(collect(survey.detailErrors));
+  return survey;
+}
+
+async function activityOf(modal: Modal, app: App): Promise<Activity> {
+  const [tags, tasks] = await Promise.all([appTags(modal, app.id), listTasks(modal, app.id)]);
+  const launch = readLaunch(tags);
+  const sandboxes = launch?.kind === "serve" ? [] : await listSandboxes(modal, app.id);
+  // A sandbox may or may not be listed among the tasks as well.
+  const others = tasks.filter(({ id }) => !sandboxes.some(({ taskId }) => taskId === id));
+  const functions = await Promise.all(others.map((task) => functionContainer(modal, task, launch)));
+  const containers = sandboxes.map(({ gpu, startedAt }) => ({ gpu: launch?.gpu ?? gpu, startedAt, isSandbox: true }));
+  return { launch, containers: [...containers, ...functions] };
+}
+
+async function functionContainer(modal: Modal, { id, startedAt }: Task, launch?: Launch): Promise<Container> {
+  return { gpu: (launch ?? await taskInfo(modal, id)).gpu, startedAt, isSandbox: false };
+}
+
+/** GPU sandboxes and the others run on two backends. One call is said to cover both; a forgotten GPU is worth two. */
+async function listSandboxes(
+  modal: Modal,
+  appId: string,
+): Promise<(Omit<Container, "isSandbox"> & { taskId?: string })[]> {
+  const request = { appId, environmentName: modal.environment, includeFinished: false };
+  const replies = await attempt(
+    modal,
+    "list sandboxes",
+    () => Promise.all([modal.rpc.sandboxList(request), modal.rpc.sandboxListV2(request)]),
+  );
+  const byId = new Map(replies.flatMap(({ sandboxes }) => sandboxes).map((sandbox) => [sandbox.id, sandbox]));
+  return [...byId.values()].filter(({ taskInfo }) => !taskInfo?.finishedAt).map(({ taskInfo: task }) => ({
+    taskId: task?.id,
+    gpu: task?.gpuType ? { type: task.gpuType, count: task.gpuConfig?.count || 1 } : undefined,
+    startedAt: dateOf(task?.startedAt ?? 0),
+  }));
+}
