@@ -2,13 +2,17 @@ import { type Connection, curlSnippet, KEY_VARIABLE, pythonSnippet } from "../..
 import { highlight } from "../../lib/terminal/highlight.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { renderList } from "../../lib/terminal/table.ts";
+import { shellQuote } from "../../lib/terminal/text.ts";
 
-/** How to call a served model: its URL, name and key, then snippets. They are not indented, so they paste as they are. */
-export function renderConnection({ style }: Io, connection: Connection): string {
+/**
+ * How to call a served model: its URL, name and key, then snippets, which are not indented so that they paste as they
+ * are. Without the key itself, it says how to get the one called `keyName`.
+ */
+export function renderConnection({ style }: Io, connection: Connection, keyName = "NAME"): string {
   const facts = renderList([
     [style.dim("Base URL"), style.cyan(`${connection.url}/v1`)],
     [style.dim("Model"), connection.model],
-    [style.dim("API key"), connection.key ?? `set ${KEY_VARIABLE} to what \`m-gpux serve keys show NAME\` prints`],
+    [style.dim("API key"), connection.key ?? `export ${KEY_VARIABLE}=$(m-gpux serve keys show ${shellQuote(keyName)})`],
   ], Infinity);
   return [
     facts,

@@ -1,0 +1,70 @@
+import { type ChatRequest, type Message, streamChat } from "../../lib/api/chat.ts";
+import { type Api, listModels } from "../../lib/api/client.ts";
+import { CliError, usageError } from "../../lib/errors.ts";
+import { parseTokens, quote } from "../../lib/plan/quantities.ts";
+import { readStdin } from "../../lib/store/files.ts";
+import { Progress } from "../../lib/terminal/progress.ts";
+import { argument, type Context, defineCommand, flag } from "../framework/mod.ts";
+import { printReply } from "./chat/reply.ts";
+import { findServer } from "./chat/server.ts";
+import { targetFlags } from "./target.ts";
+
+/** Without a limit, a base model's first reply would fill its whole context. */
+const BASE_MODEL_MAX_TOKENS = 64;
+
+export default defineCommand({
+  details: "Talks to the running `serve local`, or else to your deployment, which it wakes. A message given as " +
+    "arguments or piped in gets one reply; on a terminal, no message starts a conversation.",
+  parameters: {
+    words: argument.list("MESSAGE", "What to say"),
+    ...targetFlags,
+    key: flag.text("NAME", "The stored key to send; MGPUX_API_KEY may hold another", { complete: "keys" }),
+    model: flag.text("MODEL", "Which of the server's models to ask"),
+    system: flag.text("TEXT", "A system message"),
+    maxTokens: flag.value("TOKENS", "The longest reply", parseTokens),
+    temperature: flag.value("NUMBER", "From 0, for the likeliest words, to 2", parseTemperature),
+  },
+  examples: [
+    "m-gpux serve chat",
+    'm-gpux serve chat --name coder "Write a haiku about GPUs"',
+    'cat notes.txt | m-gpux serve chat --system "Summarise this"',
+  ],
+  async run(ctx, options) {
+    const { io } = ctx;
+    const message = await readMessage(ctx, options.words);
+    const { url, key, baseModel } = await findServer(ctx, options);
+    const api = { url, key, signal: ctx.signal };
+    const opening: ChatRequest = {
+      model: options.model ?? await firstModel(ctx, api),
+      messages: options.system ? [{ role: "system", content: options.system }] : [],
+      max_tokens: options.maxTokens ?? (baseModel ? BASE_MODEL_MAX_TOKENS : undefined),
+      temperature: options.temperature,
+    };
+    if (!message) return (await import("./chat/session.ts")).converse(ctx, api, opening);
+
+    const chat = { ...opening, messages: [...opening.messages, message] };
+    if (ctx.flags.json) return io.json({ model: chat.model, ...await streamChat(api, chat) });
+    const { finishReason } = await printReply(io, api, chat);
+    if (finishReason === "length") io.note("The reply was cut off by --max-tokens or the model's context.");
+  },
+});
+
+/** The one message to send, or `undefined` for a conversation. */
+async function readMessage(ctx: Context, words: string[]): Promise<Message | undefined> {
+  if (words.length === 0 && ctx.prompt.canAsk && !ctx.flags.json) return undefined;
+  const content = words.length > 0 || Deno.stdin.isTerminal() ? words.join(" ") : await readStdin();
+  if (content.trim()) return { role: "user", content: content.trimEnd() };
+  throw usageError("There is no message to send", "Give it as an argument, or pipe it in.");
+}
+
+async function firstModel({ io }: Context, api: Api): Promise<string> {
+  using _ = io.canAnimate ? new Progress(io, "Waiting for the model") : undefined;
+  const [model] = await listModels(api);
+  if (model) return model;
+  throw new CliError(`${api.url} lists no model`, { nextStep: "Load one there, or name it with --model." });
+}
+
+function parseTemperature(text: string): number {
+  if (/^(\d(\.\d{0,9})?|\.\d{1,9})$/.test(text.trim()) && Number(text) <= 2) return Number(text);
+  throw usageError(`${quote(text)} is not a temperature from 0 to 2`, "Write it as 0.7.");
+}

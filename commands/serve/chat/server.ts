@@ -1,0 +1,69 @@
+import { KEY_VARIABLE } from "../../../lib/api/snippets.ts";
+import { isLoopback } from "../../../lib/api/url.ts";
+import { findLocalServers } from "../../../lib/engine/local/servers.ts";
+import { CliError, usageError } from "../../../lib/errors.ts";
+import { findKey, readKeys, secretOf, usableKey } from "../../../lib/store/keys.ts";
+import type { Context } from "../../framework/mod.ts";
+import { findDeployment, findTarget, type Target, type TargetOptions } from "../target.ts";
+
+export interface ChatServer {
+  url: string;
+  key: string;
+  /** Whether it is known to serve a model that does not stop by itself. */
+  baseModel: boolean;
+}
+
+/** The server to talk to, and the key to send it. A stored key goes unasked only to a server that is the user's own. */
+export async function findServer(ctx: Context, options: TargetOptions & { key?: string }): Promise<ChatServer> {
+  const given = await givenKey(ctx, options.key);
+  let target = await findTarget(ctx, options).catch((error: unknown) => {
+    throw options.name || options.url ? error : noServer(error);
+  });
+  const { url } = target;
+  const local = (await findLocalServers(ctx.home)).find((server) => server.url === url);
+  if (!given && !local && target.kind === "server" && !isLoopback(new URL(url).hostname)) {
+    target = await ownDeployment(ctx, url);
+  }
+  const key = given ?? await storedKey(ctx);
+  if (target.kind === "deployment") {
+    ctx.io.note(`If ${target.deployment.app.name} is asleep, this wakes its GPU, and the reply can take minutes.`);
+  }
+  return { url, key, baseModel: local?.baseModel ?? false };
+}
+
+async function givenKey({ home }: Context, name: string | undefined): Promise<string | undefined> {
+  if (name !== undefined) return secretOf(findKey(await readKeys(home), name));
+  const key = Deno.env.get(KEY_VARIABLE)?.trim();
+  if (!key || /^[!-~]+$/.test(key)) return key || undefined;
+  throw usageError(`${KEY_VARIABLE} holds characters that no key has`, "Copy the key again.");
+}
+
+async function storedKey({ home }: Context): Promise<string> {
+  const record = usableKey(await readKeys(home));
+  if (record) return record.key;
+  throw new CliError("Cannot chat: this machine has no API key that works", {
+    nextStep: `Create one with \`m-gpux serve keys create\`, or set ${KEY_VARIABLE} to one that you were given.`,
+  });
+}
+
+async function ownDeployment(ctx: Context, url: string): Promise<Target> {
+  try {
+    return await findDeployment(ctx, { url });
+  } catch (error) {
+    if (!(error instanceof CliError) || error.isInterruption) throw error;
+    throw usageError(
+      `No key was sent to ${url}: it is not known to be a server of yours`,
+      `Choose one of your keys with --key NAME, or set ${KEY_VARIABLE}.`,
+    );
+  }
+}
+
+/** With no flag, a failure to find a deployment is only half of the story. */
+function noServer(cause: unknown): unknown {
+  if (!(cause instanceof CliError) || cause.isInterruption) return cause;
+  return new CliError(`No local server is running. ${cause.message}`, {
+    cause,
+    exitCode: cause.exitCode,
+    nextStep: `${cause.nextStep ?? ""} Or start \`m-gpux serve local MODEL\`, or pass --url.`.trim(),
+  });
+}

@@ -1,0 +1,95 @@
+import type { ProxyConfig } from "../../proxy/formats/config.ts";
+import type { RunningProxy } from "../../proxy/server.ts";
+import { fetchStats } from "../../lib/api/client.ts";
+import type { Connection } from "../../lib/api/snippets.ts";
+import { isLoopback } from "../../lib/api/url.ts";
+import { abortable } from "../../lib/async.ts";
+import { announceServer } from "../../lib/engine/local/servers.ts";
+import { keyFilePath, readKeys } from "../../lib/store/keys.ts";
+import { type Context, defineCommand } from "../framework/mod.ts";
+import { renderConnection } from "../shared/connection.ts";
+import { ensureKey } from "../shared/keys.ts";
+import { cannotListen, checkAddress } from "./local/address.ts";
+import { type Backend, prepareBackend } from "./local/engine.ts";
+import { Monitor } from "./local/monitor.ts";
+import { checkOptions, type LocalOptions, parameters } from "./local/options.ts";
+
+/** A server whose engine is ready. */
+export interface Serving extends Required<Connection> {
+  keyName: string;
+}
+
+export default defineCommand({
+  details: "Runs the same proxy as a deployment, and needs no Modal account. The engine is --upstream, or vLLM if it " +
+    "is on PATH or there is an NVIDIA GPU, or else a CPU engine that is installed on first use.",
+  parameters,
+  examples: [
+    "m-gpux serve local Qwen/Qwen3-0.6B",
+    "# Put keys and limits in front of Ollama, for the whole network",
+    "m-gpux serve local --upstream http://127.0.0.1:11434 --host 0.0.0.0",
+    "m-gpux serve local Qwen/Qwen3-8B --context 16k -- --enforce-eager",
+  ],
+  run(ctx, options) {
+    return serveLocally(ctx, options, ({ url, model, key, keyName }) => {
+      const { io } = ctx;
+      // A server's output is often kept as a log, where a key does not belong.
+      const shown = io.stdout.isTerminal ? key : undefined;
+      io.result({ url, model, keyName }, () => `\n${renderConnection(io, { url, model, key: shown }, keyName)}\n`);
+      io.note("Talk to it with `m-gpux serve chat`. Ctrl-C stops it.");
+    });
+  },
+});
+
+/**
+ * Serves until `ctx.signal` aborts, then lets requests finish, saves usage and ends the engine. Being stopped is an
+ * interruption only before `onReady` has returned; after that it is how a server ends.
+ */
+export async function serveLocally(
+  ctx: Context,
+  options: LocalOptions,
+  onReady: (serving: Serving) => void | Promise<void>,
+): Promise<void> {
+  const { io, home, signal } = ctx;
+  checkOptions(options);
+  await checkAddress(home, options);
+  // A damaged key file is also better found before the install.
+  await readKeys(home);
+  const backend = await prepareBackend(ctx, options);
+  const { key, name: keyName } = await ensureKey(ctx);
+
+  using monitor = new Monitor(io, backend);
+  const proxy = await listen(ctx, options, backend, monitor);
+  try {
+    const { url } = proxy;
+    await using _ = await announceServer(home, { url, model: backend.model ?? null, baseModel: backend.baseModel });
+    const state = await abortable(proxy.ready, signal);
+    if (state.status === "failed") throw monitor.explain(state.failure);
+
+    const model = (await fetchStats({ url, signal })).model ?? "MODEL";
+    io.success(`Serving ${model} from ${backend.title}`);
+    await onReady({ url, model, key, keyName });
+
+    const failure = await abortable(proxy.failed, signal).catch(() => undefined);
+    if (failure) throw monitor.explain(failure);
+    io.note("Stopping, once requests in flight have finished. Press Ctrl-C again to cut them off.");
+  } finally {
+    await proxy.stop();
+  }
+}
+
+async function listen(ctx: Context, options: LocalOptions, backend: Backend, monitor: Monitor): Promise<RunningProxy> {
+  const { io, home } = ctx;
+  const { host, port } = options;
+  const { engine } = backend;
+  // An engine of our own is asked for its name, which its arguments may have changed.
+  const model = "upstream" in engine ? backend.model : undefined;
+  const config: ProxyConfig = { host, port, keyFile: keyFilePath(home), stateDir: home, model, engine };
+
+  const { startProxy } = await import("../../proxy/server.ts");
+  const proxy = await startProxy(config, monitor).catch(async (error: unknown) => {
+    throw await cannotListen(home, options, error);
+  });
+  io.note(`Listening on ${proxy.url}`);
+  if (!isLoopback(host)) io.warn("Other machines can reach this server, and over plain HTTP keys travel unencrypted.");
+  return proxy;
+}
