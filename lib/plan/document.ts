@@ -59,15 +59,20 @@ export function planFormat<Schema extends z.ZodObject>(kind: string, schema: Sch
 
 /** A text field that is checked, and put in its usual spelling, by the function that also reads its flag. */
 export function textField(normalize: (text: string) => string): z.ZodType<string, string> {
-  return z.string().transform((text, context) => {
+  return z.string().transform(checked(normalize));
+}
+
+/** Makes a field's transform from a function that throws a `CliError`, whose message and next step are kept. */
+export function checked<In, Out>(read: (value: In) => Out): (value: In, context: z.RefinementCtx) => Out {
+  return (value, context) => {
     try {
-      return normalize(text);
+      return read(value);
     } catch (error) {
       if (!(error instanceof CliError)) throw error;
       context.addIssue({ code: "custom", message: error.message, params: { nextStep: error.nextStep } });
       return z.NEVER;
     }
-  });
+  };
 }
 
 function parseToml(text: string, source: string): Record<string, unknown> {

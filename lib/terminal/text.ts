@@ -7,7 +7,9 @@ const SECRET = /\b(sk-mgpux-|as-|ws-|hf_)[A-Za-z0-9]{12,}/g;
 
 /** The number of terminal columns that one line takes. */
 export function widthOf(line: string): number {
-  return /^[ -~]*$/.test(line) ? line.length : measure(line);
+  const text = stripColour(line);
+  // The library's first call compiles its emoji patterns, which most output can do without.
+  return /^[ -~…·✓✗×]*$/.test(text) ? text.length : measure(text);
 }
 
 /** Cuts a line to `width` columns, ending it in an ellipsis. A line that is cut loses its colours. */

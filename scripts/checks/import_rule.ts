@@ -15,7 +15,7 @@ const LAYERS: Record<string, string[]> = {
   "lib/plan/": ["lib/plan/", "lib/errors.ts", "lib/suggest.ts", "proxy/formats/"],
   "proxy/": ["proxy/"],
   "proxy/formats/": ["proxy/formats/"],
-  "templates/": ["templates/", "lib/errors.ts"],
+  "templates/": ["templates/", "lib/errors.ts", "lib/store/files.ts"],
 };
 
 /** Packages that are slow to load and easy to misuse: each has one home, and loads on demand. */

@@ -5,6 +5,7 @@ import { GLOBAL_FLAGS } from "../../commands/framework/global_flags.ts";
 import { renderHelp } from "../../commands/framework/help.ts";
 import { root } from "../../commands/index.ts";
 import { createStyle } from "../../lib/terminal/style.ts";
+import { stripColour } from "../../lib/terminal/text.ts";
 import { newUser } from "../support/cli.ts";
 import { checkCommandLine } from "../support/command_line.ts";
 import { inTerminal } from "../support/terminal.ts";
@@ -62,7 +63,7 @@ Deno.test("colour is for terminals that want it", async () => {
   const coloured = async (args, env) => {
     const terminal = await inTerminal(user, args, { env });
     await terminal.finish();
-    return terminal.raw.includes("\x1b[");
+    return stripColour(terminal.raw) !== terminal.raw;
   };
   assert.equal(await coloured([]), true);
   assert.equal(await coloured(["--no-color"]), false);
