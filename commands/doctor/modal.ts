@@ -1,0 +1,75 @@
+import { kindOf } from "../../lib/modal/errors.ts";
+import { workspaceOf } from "../../lib/modal/login.ts";
+import { withinLimit } from "../../lib/modal/time_limit.ts";
+import { accountOf, allProfiles, TOKEN_VARIABLES } from "../../lib/store/profile_choice.ts";
+import { namedProfile, type Profile } from "../../lib/store/profiles.ts";
+import { formatUsd } from "../../lib/terminal/format.ts";
+import { shellQuote } from "../../lib/terminal/text.ts";
+import type { Context } from "../framework/mod.ts";
+import { type AppRow, describeScope, findApps } from "../shared/apps.ts";
+import { connectTo } from "../shared/modal.ts";
+import { type Finding, ok, problem, problemFrom, warning } from "./finding.ts";
+
+const TOKEN_TIMEOUT_MS = 12_000;
+const SEE_DASHBOARD = "Meanwhile, https://modal.com/apps shows what is running.";
+
+/** The connection, the tokens and what is billing, for every profile or for the one that `--profile` names. */
+export async function checkModal(ctx: Context, profiles: Profile[] | undefined): Promise<Finding[]> {
+  const chosen = profiles && inScope(profiles, ctx.flags.profile);
+  if (!chosen) {
+    const message = "Not checked, and nor are the tokens and the connection";
+    return [warning("billing", message, `Fix the config first. ${SEE_DASHBOARD}`)];
+  }
+  const [tokens, billing] = await Promise.all([
+    Promise.all(chosen.map((profile) => checkToken(ctx, profile))),
+    checkBilling(ctx),
+  ]);
+  const reached = tokens.some(({ answered }) => answered) ? [ok("connection", "Modal answers")] : [];
+  return [...reached, ...tokens.map(({ finding }) => finding), ...billing];
+}
+
+/** Undefined if there is no account to check, which the check of the config has explained. */
+function inScope(profiles: Profile[], named: string | undefined): Profile[] | undefined {
+  try {
+    return named === undefined ? allProfiles(profiles) : [namedProfile(profiles, named)];
+  } catch {
+    return undefined;
+  }
+}
+
+async function checkToken(ctx: Context, profile: Profile): Promise<{ finding: Finding; answered: boolean }> {
+  try {
+    await withinLimit(await connectTo(ctx, accountOf(profile)), workspaceOf, TOKEN_TIMEOUT_MS);
+    return { finding: ok("token", `Modal accepts the token of "${profile.name}"`), answered: true };
+  } catch (error) {
+    const kind = kindOf(error);
+    const offline = kind === "network" || kind === "timeout";
+    const finding = problemFrom(offline ? "connection" : "token", error);
+    if (!finding.message.includes(`"${profile.name}"`)) finding.message = `"${profile.name}": ${finding.message}`;
+    return { finding, answered: kind !== undefined && !offline };
+  }
+}
+
+async function checkBilling(ctx: Context): Promise<Finding[]> {
+  const found = await findApps(ctx, { all: true });
+  const billing = found.apps.map(({ row }) => row).filter(({ state }) => state !== "idle" && state !== "ended");
+  const unknown = new Set([...found.failed, ...found.incomplete].map(({ profile }) => `"${profile}"`));
+  const findings = billing.map(describeApp);
+  if (unknown.size > 0) {
+    const message = `Cannot tell all that is billing in ${[...unknown].join(", ")}`;
+    findings.push(problem("billing", message, `\`m-gpux status --all\` says why. ${SEE_DASHBOARD}`));
+  }
+  return findings.length > 0 ? findings : [ok("billing", `No m-gpux app is billing in ${describeScope(ctx, found)}`)];
+}
+
+function describeApp({ name, profile, environment, state, gpu, usdPerHour }: AppRow): Finding {
+  const price = usdPerHour ? ` at ${formatUsd(usdPerHour)} an hour` : "";
+  const doing = state === "unknown" ? "may be running" : `is ${state}`;
+  const words = [name, ...profile === TOKEN_VARIABLES ? [] : ["--profile", profile]];
+  if (environment) words.push("--env", environment);
+  return warning(
+    "billing",
+    `${name} ${doing} in "${profile}"${gpu ? ` on ${gpu}` : ""}${price}`,
+    `If you are done with it, run \`m-gpux stop ${words.map(shellQuote).join(" ")}\`.`,
+  );
+}
