@@ -1,0 +1,89 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { newId } from "../rules.ts";
+import { bodyMessage, disconnectMessage, readResponsePart, requestArguments } from "./asgi.ts";
+
+/** Modal redirects after 150 s. Here it is as soon as a request has to wait for a container, so every cold start does. */
+const FIRST_REDIRECT_MS = 300;
+const REDIRECT_MS = 150_000;
+const CALL_PARAMETER = "__modal_function_call_id";
+const HOP_BY_HOP = /^(connection|keep-alive|transfer-encoding)$/i;
+
+/** One request on its way through Modal's queue. `container` is the one that has taken it. */
+class Input {
+  id = newId("fc");
+  #head = Promise.withResolvers();
+  #body;
+  #controller;
+
+  constructor(request, body) {
+    this.args = requestArguments(request);
+    this.messages = [bodyMessage(body)];
+    this.response = this.#head.promise;
+    this.#body = new ReadableStream({
+      start: (controller) => void (this.#controller = controller),
+      cancel: () => this.hangUp(),
+    });
+  }
+
+  /** Takes a part of the container's response. */
+  receive(bytes) {
+    const { status, headers, body, more } = readResponsePart(bytes);
+    if (status) {
+      this.answered = true;
+      const init = { status, headers: headers.filter(([name]) => !HOP_BY_HOP.test(name)) };
+      return this.#head.resolve(new Response([204, 304].includes(status) ? null : this.#body, init));
+    }
+    if (body.length > 0) this.#controller?.enqueue(body);
+    if (!more) this.#close();
+  }
+
+  hangUp() {
+    this.#controller = undefined;
+    this.abandoned = true;
+    this.messages.push(disconnectMessage());
+  }
+
+  /** Ends it, with an error if the container has not answered. */
+  finish(status = 500, text = "modal-http: internal server error") {
+    this.finished = true;
+    this.#head.resolve(new Response(text, { status }));
+    this.#close();
+  }
+
+  #close() {
+    this.#controller?.close();
+    this.#controller = undefined;
+  }
+}
+
+/** Gives a function its address. Each request counts in `fn.requests`, and joins `fn.inputs` until it is finished. */
+export function openWebEndpoint(fn, isServing) {
+  const redirected = new Map();
+
+  async function answer(request) {
+    const url = new URL(request.url);
+    const resumed = redirected.get(url.searchParams.get(CALL_PARAMETER));
+    if (resumed) return await wait(resumed, request, REDIRECT_MS);
+    fn.requests++;
+    if (!isServing()) return new Response("modal-http: invalid function call", { status: 404 });
+    const input = new Input(request, await request.bytes());
+    fn.inputs.push(input);
+    return await wait(input, request, fn.containers.some(({ ready }) => ready) ? REDIRECT_MS : FIRST_REDIRECT_MS);
+  }
+
+  async function wait(input, request, limitMs) {
+    const done = new AbortController();
+    const signal = AbortSignal.any([done.signal, request.signal]);
+    const outcome = await Promise.race([input.response, sleep(limitMs, "late", { signal }).catch(() => "gone")]);
+    done.abort();
+    if (outcome instanceof Response) return outcome;
+    if (outcome === "gone") input.hangUp();
+    fn.redirects++;
+    redirected.set(input.id, input);
+    const location = `${new URL(request.url).pathname}?${CALL_PARAMETER}=${input.id}`;
+    return new Response(null, { status: 303, headers: { location } });
+  }
+
+  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, answer);
+  return { url: `http://127.0.0.1:${server.addr.port}`, close: () => server.shutdown() };
+}
