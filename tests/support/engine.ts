@@ -25,6 +25,7 @@ export { REPLY } from "./engine/replies.ts";
  * - `{ status, headers, body }` answers just that, and `{ handler(response, request) }` anything at all.
  * - `{ breakAfter: n }`, `{ endAfter: n }`, `{ errorAfter: n }` and `{ stallAfter: n, resume: promise }` act after n tokens.
  * - `{ tokens, tokenMs }` as above; `{ gzip: true }` compresses whether asked to or not; `{ crash: true }` exits.
+ * - `{ apart: true }` adds the tokens to `servedApart` instead of `served`.
  */
 export async function startEngine(options = {}) {
   const engine = {
@@ -37,6 +38,7 @@ export async function startEngine(options = {}) {
     behaviours: [],
     running: 0,
     served: { promptTokens: 0, completionTokens: 0 },
+    servedApart: { promptTokens: 0, completionTokens: 0 },
     metrics: { waiting: 0, kvCache: 0 },
     script: (...behaviours) => void engine.behaviours.push(...behaviours),
     async stop() {
@@ -60,7 +62,8 @@ export async function startEngine(options = {}) {
  * and `fail`: `"gated"`, `"oom"`, `"context"` or `"unknown"`.
  *
  * The result has `path`, `configure(settings)`, and `starts()`, which gives `{ pid, workerPid, args, env }` for each run.
- * SIGUSR2 kills a run outright, after noting its token totals; `served()` gives those of all runs that have ended.
+ * SIGUSR2 kills a run outright, after noting its token totals; `served()` gives `{ served, servedApart }` for each
+ * run that has ended.
  */
 export async function installFakeVllm(binDir, settings = {}) {
   const path = join(binDir, "vllm");

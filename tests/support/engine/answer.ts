@@ -56,7 +56,7 @@ export async function answer(engine, incoming, response) {
   const behaviour = { ...engine.behaviours.shift(), ...JSON.parse(headers["x-engine-script"] ?? "{}") };
   if (behaviour.wait) await Promise.race([behaviour.wait, closed]);
   if (behaviour.delayMs) await Promise.race([sleep(behaviour.delayMs, null, { ref: false }), closed]);
-  if (request.cancelled) return;
+  if (request.cancelled || engine.frozen) return;
   if (behaviour.crash) Deno.exit(1);
   if (behaviour.reset) return response.destroy();
   if (behaviour.handler) return behaviour.handler(response, request);
@@ -80,9 +80,10 @@ async function infer(engine, request, response, behaviour) {
   const length = body.ignore_eos ? limit : Math.min(limit, text.length);
   const tokens = Array.from({ length }, (_, index) => text[index % text.length]);
   const reply = GENERATORS[path]({ body, tokens, promptTokens, cut: length === limit, loose: engine.loose });
-  engine.served.promptTokens += promptTokens;
-  if (body.stream) return await stream(engine, request, response, { ...behaviour, tokens, reply });
-  engine.served.completionTokens += request.sentTokens = length;
+  const served = behaviour.apart ? engine.servedApart : engine.served;
+  served.promptTokens += promptTokens;
+  if (body.stream) return await stream(engine, request, response, { ...behaviour, tokens, reply, served });
+  served.completionTokens += request.sentTokens = length;
   send(response, 200, reply.whole(), behaviour);
 }
 
@@ -99,7 +100,7 @@ function refusal(engine, { path, headers, json: body }) {
   }
 }
 
-async function stream(engine, request, response, { tokens, reply, closed, ...behaviour }) {
+async function stream(engine, request, response, { tokens, reply, served, closed, ...behaviour }) {
   const tokenMs = behaviour.tokenMs ?? engine.tokenMs;
   const write = async (text) => {
     if (text && !response.write(text)) {
@@ -115,8 +116,8 @@ async function stream(engine, request, response, { tokens, reply, closed, ...beh
     if (index === behaviour.errorAfter) return response.end(reply.error());
     if (index === behaviour.stallAfter) await Promise.race([behaviour.resume ?? closed, closed]);
     if (tokenMs && index > 0) await sleep(Math.max(0, startedAt + index * tokenMs - performance.now()));
-    if (request.cancelled) return;
-    engine.served.completionTokens++;
+    if (request.cancelled || engine.frozen) return;
+    served.completionTokens++;
     await write(reply.token(text, ++request.sentTokens));
   }
   response.end(reply.end());

@@ -51,13 +51,17 @@ const worker = new Deno.Command("/bin/sleep", { args: ["1800"], stdin: "null" })
 note(".starts", { pid: Deno.pid, workerPid: worker.pid, args, env: Deno.env.toObject() });
 
 let engine = undefined;
+const noteTotals = () => engine && note(".served", { served: engine.served, servedApart: engine.servedApart });
 Deno.addSignalListener("SIGTERM", () => {
   if (settings().ignoreSigterm) return;
-  if (engine) note(".served", engine.served);
+  noteTotals();
   Deno.exit(0);
 });
-Deno.addSignalListener("SIGUSR2", () => {
-  if (engine) note(".served", engine.served);
+Deno.addSignalListener("SIGUSR2", async () => {
+  // What has been counted must have left the process first.
+  if (engine) engine.frozen = true;
+  await sleep(100);
+  noteTotals();
   Deno.kill(Deno.pid, "SIGKILL");
 });
 

@@ -1,0 +1,65 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { CliError } from "../../lib/errors.ts";
+
+/** The unit of CPU time in `/proc`, which Linux fixes at 100 a second. */
+const TICK_MS = 10;
+const START_TIMEOUT_MS = 180_000;
+
+/** A server on loopback that a measurement has started, and ends. Its figures come from Linux's `/proc`. */
+export class Service implements AsyncDisposable {
+  readonly url: string;
+  readonly #child: Deno.ChildProcess;
+  #log = "";
+  #exited = false;
+  readonly #ended: Promise<Deno.CommandStatus>;
+
+  constructor(readonly port: number, [program = "", ...args]: string[], env: Record<string, string> = {}) {
+    this.url = `http://127.0.0.1:${port}`;
+    this.#child = new Deno.Command(program, { args, env, stdin: "null", stdout: "piped", stderr: "piped" }).spawn();
+    const output = [this.#child.stdout, this.#child.stderr].map(async (stream) => {
+      for await (const text of stream.pipeThrough(new TextDecoderStream())) this.#log = (this.#log + text).slice(-4000);
+    });
+    this.#ended = Promise.all(output).then(() => this.#child.status);
+    this.#child.status.then(() => this.#exited = true);
+  }
+
+  /** Repeats a request until it is answered with 200. If it never is, the service is ended. */
+  async answers(path: string, init?: RequestInit, pollMs = 50): Promise<this> {
+    for (const deadline = Date.now() + START_TIMEOUT_MS; !this.#exited && Date.now() < deadline; await sleep(pollMs)) {
+      const response = await fetch(this.url + path, init).catch(() => undefined);
+      await response?.bytes();
+      if (response?.ok) return this;
+    }
+    await this.stop();
+    throw new CliError(`A server never answered ${path}. It logged:\n${this.#log}`);
+  }
+
+  cpuMs(): number {
+    const fields = this.#proc("stat").split(") ").at(-1)?.split(" ") ?? [];
+    return (Number(fields[11]) + Number(fields[12])) * TICK_MS;
+  }
+
+  /** Resident memory in millions of bytes, now or at its highest. */
+  memoryMb(when: "now" | "peak"): number {
+    const field = when === "now" ? /^VmRSS:\s+(\d+)/m : /^VmHWM:\s+(\d+)/m;
+    return Number(field.exec(this.#proc("status"))?.[1]) * 1024 / 1e6;
+  }
+
+  stop(): Promise<Deno.CommandStatus> {
+    if (!this.#exited) this.#child.kill("SIGTERM");
+    return this.#ended;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.stop();
+  }
+
+  #proc(name: string): string {
+    return Deno.readTextFileSync(`/proc/${this.#child.pid}/${name}`);
+  }
+}
+
+export function freePort(): number {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  return listener.addr.port;
+}

@@ -1,0 +1,80 @@
+import type { Report, Target } from "../bench/section.ts";
+import { fixed, median } from "../bench/statistics.ts";
+import type { SoakResult, Tokens } from "./run.ts";
+
+/** What the heap's own ebb and flow can account for. */
+const MAX_MEMORY_GROWTH = 0.15;
+
+/** A run that never saw one of these has not tested it. */
+const MUST_SEE = [
+  "plain: whole",
+  "streamed: whole",
+  "faulty engine: error event",
+  "faulty engine: error 502",
+  "bad request: error 400",
+  "early hang-up: hung up",
+  "late hang-up: hung up",
+  "stalled reader: whole",
+  "stalled reader: hung up",
+  "changing key: whole",
+  "changing key: error 403",
+];
+
+export function judge(result: SoakResult, seconds: number): Report {
+  const { endings, faults, stats, kills, exitCode } = result;
+  const unseen = MUST_SEE.filter((ending) => !endings.has(ending));
+  const ended = stats.total_success + stats.total_errors_4xx + stats.total_errors_5xx + stats.total_cancelled;
+  return {
+    title: `${seconds} s of mixed traffic`,
+    table: [["Client and ending", "Requests"], ...[...endings].sort().map(([name, count]) => [name, fixed(count)])],
+    targets: [
+      {
+        goal: "Every kind of trouble was met",
+        measured: `${kills} engine kills${unseen.map((ending) => `; no ${ending}`).join("")}`,
+        met: kills > 0 && unseen.length === 0,
+      },
+      {
+        goal: "Every request ends whole or in a well-formed error",
+        measured: `${faults.length} did not`,
+        met: !faults.length,
+      },
+      {
+        goal: "Nothing stays in flight",
+        measured: `${stats.inflight_requests} in flight; ${fixed(ended)} of ${fixed(stats.total_requests)} ended`,
+        met: stats.inflight_requests === 0 && ended === stats.total_requests,
+      },
+      ...usageTargets(result),
+      flatMemory(result.memoryMb),
+      { goal: "The proxy stops in good order", measured: `exit code ${exitCode}`, met: exitCode === 0 },
+    ],
+  };
+}
+
+function usageTargets({ usage, engineRuns, stalledTokensRead }: SoakResult): Target[] {
+  const sum = (rows: Tokens[], kind: keyof Tokens): number => rows.reduce((total, row) => total + row[kind], 0);
+  const equal = (what: string, kind: keyof Tokens): Target => {
+    const counted = sum(usage.filter(({ name }) => name !== "stalled"), kind);
+    const served = sum(engineRuns.map((run) => run.served), kind);
+    const measured = `${fixed(counted)} and ${fixed(served)}`;
+    return { goal: `${what} tokens saved equal those the engine served`, measured, met: counted === served };
+  };
+  // When a stalled reader leaves, tokens that the engine has written are still in socket buffers, and nobody gets them.
+  const charged = sum(usage.filter(({ name }) => name === "stalled"), "completionTokens");
+  const written = sum(engineRuns.map((run) => run.servedApart), "completionTokens");
+  return [equal("Prompt", "promptTokens"), equal("Completion", "completionTokens"), {
+    goal: "Stalled readers: tokens read ≤ saved ≤ written by the engine",
+    measured: [stalledTokensRead, charged, written].map((count) => fixed(count)).join(", "),
+    met: stalledTokensRead <= charged && charged <= written,
+  }];
+}
+
+/** The first quarter is left out, as the heap is still finding its size. */
+function flatMemory(samples: number[]): Target {
+  const quarter = (nth: number): number =>
+    median(samples.slice(samples.length * (nth - 1) / 4, samples.length * nth / 4));
+  return {
+    goal: `Memory grows under ${MAX_MEMORY_GROWTH * 100}% from the second quarter to the last`,
+    measured: `${[1, 2, 3, 4].map((nth) => fixed(quarter(nth))).join(", ")} MB`,
+    met: quarter(4) < quarter(2) * (1 + MAX_MEMORY_GROWTH),
+  };
+}
