@@ -145,8 +145,8 @@ function stateOf(app: SurveyedApp): AppRow["state"] {
 /** Without a launch's tags only the GPU is known, so a container that has none has no known price. */
 function priceOf({ launch, containers }: Activity, rates: Rates): number | null {
   const reserved = { cpu: launch?.cpu ?? 0, memoryGib: (launch?.memoryMib ?? 0) / 1024 };
-  const prices = containers.map(({ gpu, isSandbox }) =>
-    hourlyCost({ gpu, ...reserved, sandbox: isSandbox }, rates).total
+  const prices = containers.map(({ gpu, sandboxId }) =>
+    hourlyCost({ gpu, ...reserved, sandbox: sandboxId !== undefined }, rates).total
   );
   const total = prices.reduce((sum, price) => sum + price, 0);
   return Number.isNaN(total) || (total === 0 && prices.length > 0) ? null : roundUsd(total);

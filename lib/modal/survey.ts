@@ -4,7 +4,7 @@ import type { Modal } from "./client.ts";
 import { attempt } from "./errors.ts";
 import { dateOf } from "./protocol.ts";
 import { type Launch, readLaunch } from "./tags.ts";
-import { listTasks, type Task, taskInfo } from "./tasks.ts";
+import { gpuOf, listTasks, type Task, taskInfo } from "./tasks.ts";
 import { withinLimit } from "./time_limit.ts";
 
 /** What an app runs at this moment. */
@@ -15,8 +15,11 @@ export interface Activity {
 }
 
 export interface Container {
+  /** Undefined for a sandbox that has no machine yet. */
+  taskId: string | undefined;
+  /** Undefined for a function's container. */
+  sandboxId: string | undefined;
   gpu: Launch["gpu"];
-  isSandbox: boolean;
   /** Undefined while it is starting. */
   startedAt: Date | undefined;
 }
@@ -72,36 +75,31 @@ async function surveyEnvironment(modal: Modal): Promise<Survey> {
   return survey;
 }
 
-async function activityOf(modal: Modal, app: App): Promise<Activity> {
+export async function activityOf(modal: Modal, app: App): Promise<Activity> {
   const [tags, tasks] = await Promise.all([appTags(modal, app.id), listTasks(modal, app.id)]);
   const launch = readLaunch(tags);
-  const sandboxes = launch?.kind === "serve" ? [] : await listSandboxes(modal, app.id);
+  const sandboxes = launch?.kind === "serve" ? [] : await sandboxContainers(modal, app.id, launch);
   // A sandbox may or may not be listed among the tasks as well.
   const others = tasks.filter(({ id }) => !sandboxes.some(({ taskId }) => taskId === id));
   const functions = await Promise.all(others.map((task) => functionContainer(modal, task, launch)));
-  const containers = sandboxes.map(({ gpu, startedAt }) => ({ gpu: launch?.gpu ?? gpu, startedAt, isSandbox: true }));
-  return { launch, containers: [...containers, ...functions] };
+  return { launch, containers: [...sandboxes, ...functions] };
 }
 
 async function functionContainer(modal: Modal, { id, startedAt }: Task, launch?: Launch): Promise<Container> {
-  return { gpu: (launch ?? await taskInfo(modal, id)).gpu, startedAt, isSandbox: false };
+  const { gpu, sandboxId } = launch ? { gpu: launch.gpu, sandboxId: undefined } : await taskInfo(modal, id);
+  return { taskId: id, sandboxId, gpu, startedAt };
 }
 
 /** GPU sandboxes and the others run on two backends. One call is said to cover both; a forgotten GPU is worth two. */
-async function listSandboxes(
-  modal: Modal,
-  appId: string,
-): Promise<(Omit<Container, "isSandbox"> & { taskId?: string })[]> {
+async function sandboxContainers(modal: Modal, appId: string, launch?: Launch): Promise<Container[]> {
   const request = { appId, environmentName: modal.environment, includeFinished: false };
-  const replies = await attempt(
-    modal,
-    "list sandboxes",
-    () => Promise.all([modal.rpc.sandboxList(request), modal.rpc.sandboxListV2(request)]),
-  );
-  const byId = new Map(replies.flatMap(({ sandboxes }) => sandboxes).map((sandbox) => [sandbox.id, sandbox]));
-  return [...byId.values()].filter(({ taskInfo }) => !taskInfo?.finishedAt).map(({ taskInfo: task }) => ({
-    taskId: task?.id,
-    gpu: task?.gpuType ? { type: task.gpuType, count: task.gpuConfig?.count || 1 } : undefined,
+  const list = () => Promise.all([modal.rpc.sandboxList(request), modal.rpc.sandboxListV2(request)]);
+  const listed = (await attempt(modal, "list sandboxes", list)).flatMap(({ sandboxes }) => sandboxes);
+  const tasks = new Map(listed.map((sandbox) => [sandbox.id, sandbox.taskInfo]));
+  return [...tasks].filter(([, task]) => !task?.finishedAt).map(([sandboxId, task]) => ({
+    taskId: task?.id || undefined,
+    sandboxId,
+    gpu: launch?.gpu ?? gpuOf(task),
     startedAt: dateOf(task?.startedAt ?? 0),
   }));
 }

@@ -32,13 +32,18 @@ export async function listTasks(modal: Modal, appId: string): Promise<Task[]> {
 
 export async function taskInfo(modal: Modal, taskId: string): Promise<TaskInfo> {
   const { info } = await attempt(modal, "inspect a container", () => modal.rpc.taskGetInfo({ taskId }));
-  const type = info?.gpuConfig?.gpuType || info?.gpuType;
   const result = info?.result?.status === Outcome.pending ? undefined : info?.result;
   return {
-    gpu: type ? { type, count: info?.gpuConfig?.count || 1 } : undefined,
+    gpu: gpuOf(info),
     sandboxId: info?.sandboxId || undefined,
     result: result && { status: result.status, exitCode: result.exitcode, exception: result.exception },
   };
+}
+
+/** The GPUs in Modal's description of a task. */
+export function gpuOf(info?: { gpuType: string; gpuConfig?: { gpuType: string; count: number } }): TaskInfo["gpu"] {
+  const type = info?.gpuConfig?.gpuType || info?.gpuType;
+  return type ? { type, count: info?.gpuConfig?.count || 1 } : undefined;
 }
 
 /** Ends one container. Its app stays deployed, and Modal may start another. */

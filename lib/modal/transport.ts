@@ -7,6 +7,9 @@ export type Middleware = NonNullable<ModalClientParams["grpcMiddleware"]>[number
 const CONNECT_TIMEOUT_MS = 15_000;
 const CALL_TIMEOUT_MS = 30_000;
 const SLOW_CALL_TIMEOUT_MS = 5 * 60_000;
+/** Lets the SDK report a missed deadline first, since it recognises only its own errors. */
+const GRACE_MS = 500;
+const DEADLINE_EXCEEDED = 4;
 
 /** Calls that move data or wait for Modal to do real work. */
 const SLOW_CALL = /^(Function(Pre)?[cC]reate|AppPublish|MountPutFile|Volume(Put|Remove)|Sandbox(Create|Get.*TaskId))/;
@@ -53,24 +56,34 @@ export function applyDeadline(onCall?: (rpc: string) => void): Middleware {
     // The SDK allows 5 s for the call that opens every session, which a slow link can exceed.
     const wanted = rpc === "AuthTokenGet" ? CONNECT_TIMEOUT_MS : (options as CallOptions).callTimeoutMs;
     const timed = { ...options, timeoutMs: wanted ?? defaultTimeoutMs(rpc, call.request, call.responseStream) };
-    // While the SDK waits for that opening call, it does not heed this one's signal.
-    return yield* untilAborted(call.next(call.request, timed), options.signal);
+    return yield* untilEnded(call.next(call.request, timed), timed);
   };
 }
 
-async function* untilAborted<T>(
+/** While the SDK waits for the opening call, it heeds neither the signal nor the deadline of the call behind it. */
+async function* untilEnded<T>(
   replies: AsyncGenerator<T, T | void>,
-  signal?: AbortSignal,
+  { signal, timeoutMs }: { signal?: AbortSignal; timeoutMs: number },
 ): AsyncGenerator<T, T | void> {
+  const overdue = new AbortController();
+  const expire = (): void => overdue.abort(deadlineError(timeoutMs));
+  const timer = timeoutMs > 0 ? setTimeout(expire, timeoutMs + GRACE_MS) : undefined;
+  const ended = signal ? AbortSignal.any([signal, overdue.signal]) : overdue.signal;
   try {
     while (true) {
-      const reply = await abortable(replies.next(), signal);
+      const reply = await abortable(replies.next(), ended);
       if (reply.done) return reply.value;
       yield reply.value;
     }
   } finally {
+    clearTimeout(timer);
     replies.return().catch(() => {});
   }
+}
+
+/** In the shape of the SDK's own, whose class it does not export. */
+function deadlineError(timeoutMs: number): Error {
+  return Object.assign(new Error(`Timed out after ${timeoutMs}ms`), { name: "ClientError", code: DEADLINE_EXCEEDED });
 }
 
 function defaultTimeoutMs(rpc: string, request: unknown, streams: boolean): number {
