@@ -3,11 +3,12 @@ import { findLocalServers } from "../../lib/engine/local/servers.ts";
 import { CliError, usageError } from "../../lib/errors.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { type Deployment, listDeployments } from "../../lib/modal/serve/deployments.ts";
+import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { appNameOf, DEFAULT_NAME, parseName } from "../../lib/plan/serve/names.ts";
 import { didYouMean } from "../../lib/suggest.ts";
 import type { Context } from "../context.ts";
 import { flag } from "../framework/mod.ts";
-import { connect, withinLimit } from "../shared/modal.ts";
+import { connect } from "../shared/modal.ts";
 
 /** The flags that say which server a command is about. */
 export const targetFlags = {
@@ -29,6 +30,9 @@ export interface DeployedTarget {
 
 /** A deployment in the user's account, or a server known only by its address. */
 export type Target = DeployedTarget | { kind: "server"; url: string };
+
+/** Modal answered, and has no such deployment. */
+export class NoDeploymentError extends CliError {}
 
 /** A loopback address is hardly ever a deployment, so Modal gets little time to say otherwise. */
 const LOOPBACK_LOOKUP_MS = 3000;
@@ -81,7 +85,7 @@ function notFound({ profile, environment }: Modal, names: string[], { name, url 
   const others = names.length > 0
     ? `${didYouMean(name ?? "", names)}It has: ${names.join(", ")}.`
     : "Make one with `m-gpux serve deploy`.";
-  return new CliError(`There is no deployment${which} in ${place}`, {
+  return new NoDeploymentError(`There is no deployment${which} in ${place}`, {
     nextStep: `${others} \`m-gpux status --all\` looks in every profile and environment.`,
   });
 }

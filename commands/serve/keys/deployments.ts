@@ -5,12 +5,13 @@ import { CliError, messageOf } from "../../../lib/errors.ts";
 import { listDeployments } from "../../../lib/modal/serve/deployments.ts";
 import { grantKeys, readDeployedKeys, recordRevocations } from "../../../lib/modal/serve/keys.ts";
 import { findState, listAppFolders, readUsage, type State } from "../../../lib/modal/serve/state.ts";
+import { withinLimit } from "../../../lib/modal/time_limit.ts";
 import { quote } from "../../../lib/plan/quantities.ts";
-import { serveCommand } from "../../../lib/plan/serve/names.ts";
 import { readKeys, updateKeys } from "../../../lib/store/keys.ts";
 import { shellQuote } from "../../../lib/terminal/text.ts";
 import type { Context } from "../../context.ts";
-import { connect, Failure, withinLimit } from "../../shared/modal.ts";
+import { connect, Failure } from "../../shared/modal.ts";
+import { legacyFailures } from "./legacy.ts";
 import { findPlaces, hasAccount, type Place } from "./places.ts";
 
 export interface DeploymentName {
@@ -36,7 +37,8 @@ export async function sendNewKey(ctx: Context, name: string): Promise<Delivery> 
   const keys = await readKeys(ctx.home);
   const { places, failed } = await findPlaces(ctx);
   const deliveries = await Promise.all(places.map((place) =>
-    deliver(place, async (state, apps) => {
+    deliver(place, async (state, listing) => {
+      const apps = await listing;
       const ours = place.chosen ? apps : await appsHolding(state, apps, keys);
       if (ours.length > 0) await recordRevocations(state, keys);
       await Promise.all(ours.map((app) => grantKeys(state, app, keys)));
@@ -53,16 +55,18 @@ export async function sendNewKey(ctx: Context, name: string): Promise<Delivery> 
 export async function sendRevocation(ctx: Context, name: string): Promise<Delivery> {
   const keys = await readKeys(ctx.home);
   const retry = `Run \`m-gpux serve keys revoke ${shellQuote(name)}\` again`;
-  const { places, failed } = await findPlaces(ctx);
+  const [{ places, failed }, beyondReach] = await Promise.all([findPlaces(ctx), legacyFailures(ctx, keys, name)]);
   const deliveries = await Promise.all(places.map((place) =>
-    deliver(place, async (state, apps) => {
-      await recordRevocations(state, keys);
+    // The list of apps only words the report, so the revocation does not depend on it.
+    deliver(place, async (state, listing) => {
+      const [apps] = await Promise.all([listing.catch(() => []), recordRevocations(state, keys)]);
       return apps;
-    }, (where, [app]) => ({
+    }, (where) => ({
       problem: `The key ${quote(name)} still works on ${where}`,
-      retry: app ? `${retry}, or end the deployment with \`${serveCommand("stop", app)}\`.` : `${retry}.`,
+      retry: `${retry}, or end the deployment with \`m-gpux stop --all\`.`,
     }))
   ));
+  deliveries.push({ deployments: [], failed: beyondReach });
   return combine(deliveries, failed, `The key ${quote(name)} still works on any deployment of this profile`, retry);
 }
 
@@ -132,22 +136,19 @@ async function appsHolding(state: State, apps: string[], keys: readonly KeyRecor
   return apps.filter((_, index) => lists[index]?.some((key) => hashes.has(hashOf(key))));
 }
 
-/** Applies `change` to one environment. It returns the apps that it reached; `explain` words a failure. */
+/** Applies `change`, which returns the apps that it reached, to one environment. `explain` words a failure. */
 async function deliver(
   { profile, environment, state }: Place,
-  change: (state: State, apps: string[]) => Promise<string[]>,
-  explain: (where: string, apps: string[]) => { problem: string; retry: string },
+  change: (state: State, listing: Promise<string[]>) => Promise<string[]>,
+  explain: (where: string) => { problem: string; retry: string },
 ): Promise<Delivery> {
-  let apps: string[] = [];
+  const listing = withinLimit(state.modal, listDeployments).then((all) => all.map(({ app }) => app.name));
   try {
-    const reached = await withinLimit(state.modal, async (modal) => {
-      apps = (await listDeployments(modal)).map(({ app }) => app.name);
-      return change({ ...state, modal }, apps);
-    });
+    const reached = await withinLimit(state.modal, (modal) => change({ ...state, modal }, listing));
     return { deployments: reached.map((app) => ({ profile, environment, app })), failed: [] };
   } catch (cause) {
-    const where = `${apps.map((app) => `"${app}"`).join(", ") || "any deployment"} in environment "${environment}"`;
-    const { problem, retry } = explain(where, apps);
+    const apps = (await listing.catch(() => [])).map((app) => `"${app}"`).join(", ");
+    const { problem, retry } = explain(`${apps || "any deployment"} in environment "${environment}"`);
     const error = new CliError(`${problem}. ${messageOf(cause)}`, { cause, nextStep: retry });
     return { deployments: [], failed: [new Failure(profile, error)] };
   }

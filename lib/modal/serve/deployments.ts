@@ -1,6 +1,8 @@
+import type { Resources } from "../../plan/prices.ts";
 import { type App, appTags, listApps } from "../apps.ts";
 import type { Modal } from "../client.ts";
 import { attempt } from "../errors.ts";
+import { dateOf } from "../protocol.ts";
 import { type Launch, launchTags, readLaunch } from "../tags.ts";
 
 /** The name of a deployment's one function. */
@@ -52,6 +54,13 @@ export async function listDeployments(modal: Modal): Promise<Deployment[]> {
   return deployments.filter((deployment) => deployment !== undefined);
 }
 
+/** What Modal remembers of a name: when its app was last deployed, and the id of that app if it has been stopped. */
+export async function historyOf(modal: Modal, name: string): Promise<{ deployedAt?: Date; stoppedAppId?: string }> {
+  const request = { name, environmentName: modal.environment };
+  const found = await attempt(modal, `look up "${name}"`, () => modal.rpc.appGetByDeploymentName(request));
+  return { deployedAt: dateOf(found.lifecycle?.deployedAt ?? 0), stoppedAppId: found.previousAppId || undefined };
+}
+
 /** Undefined if the app does not serve a model. */
 export async function deploymentOf(modal: Modal, app: App): Promise<Deployment | undefined> {
   const settings = readSettings(await appTags(modal, app.id));
@@ -65,4 +74,9 @@ export async function servedFunction(modal: Modal, app: App): Promise<{ function
   const functionId = appLayout?.functionIds[FUNCTION_NAME];
   const url = appLayout?.objects.find(({ objectId }) => objectId === functionId)?.functionHandleMetadata?.webUrl;
   return functionId && url ? { functionId, url: url.replace(/\/+$/, "") } : undefined;
+}
+
+/** What each of a deployment's containers is billed for. */
+export function resourcesOfDeployment({ launch: { gpu, cpu, memoryMib } }: Settings): Resources {
+  return { gpu, cpu, memoryGib: memoryMib / 1024, sandbox: false };
 }

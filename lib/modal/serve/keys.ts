@@ -38,7 +38,8 @@ export async function readDeployedKeys(state: State, appName: string): Promise<K
 export async function recordRevocations(state: State, keys: readonly KeyRecord[]): Promise<Set<string>> {
   const known = await readRevoked(state);
   const fresh = new Set(keys.filter(({ active }) => !active).map(hashOf)).difference(known);
-  const markers = [...fresh].map((hash) => ({ path: `${REVOKED_FOLDER}/${hash}`, source: new Uint8Array() }));
+  const source = new TextEncoder().encode("revoked\n");
+  const markers = [...fresh].map((hash) => ({ path: `${REVOKED_FOLDER}/${hash}`, source }));
   await writeFiles(state.modal, state.volume, markers);
   return known.union(fresh);
 }

@@ -1,7 +1,7 @@
 /**
  * The state Volume: one for each environment. Reading it needs no container, so it wakes nothing.
  *
- *     revoked/<sha256>                 an empty file for each revoked key
+ *     revoked/<sha256>                 a file for each revoked key
  *     apps/<app>/keys.json             the hashes of the keys that the app was given
  *     apps/<app>/revisions/<id>.json   what was deployed, so that it can be put back
  *     apps/<app>/usage/, metrics/      a file for each container, written by its proxy

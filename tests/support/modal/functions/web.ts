@@ -60,27 +60,28 @@ class Input {
 export function openWebEndpoint(fn, isServing) {
   const redirected = new Map();
 
-  async function answer(request) {
+  async function answer(request, { completed }) {
     const url = new URL(request.url);
     const resumed = redirected.get(url.searchParams.get(CALL_PARAMETER));
-    if (resumed) return await wait(resumed, request, REDIRECT_MS);
+    if (resumed) return await wait(resumed, url, completed, REDIRECT_MS);
     fn.requests++;
     if (!isServing()) return new Response("modal-http: invalid function call", { status: 404 });
     const input = new Input(request, await request.bytes());
     fn.inputs.push(input);
-    return await wait(input, request, fn.containers.some(({ ready }) => ready) ? REDIRECT_MS : FIRST_REDIRECT_MS);
+    const awake = fn.containers.some(({ ready }) => ready);
+    return await wait(input, url, completed, awake ? REDIRECT_MS : FIRST_REDIRECT_MS);
   }
 
-  async function wait(input, request, limitMs) {
+  async function wait(input, { pathname }, completed, limitMs) {
     const done = new AbortController();
-    const signal = AbortSignal.any([done.signal, request.signal]);
-    const outcome = await Promise.race([input.response, sleep(limitMs, "late", { signal }).catch(() => "gone")]);
+    const late = sleep(limitMs, "late", { signal: done.signal }).catch(() => {});
+    const outcome = await Promise.race([input.response, late, completed.then(() => "gone", () => "gone")]);
     done.abort();
     if (outcome instanceof Response) return outcome;
     if (outcome === "gone") input.hangUp();
     fn.redirects++;
     redirected.set(input.id, input);
-    const location = `${new URL(request.url).pathname}?${CALL_PARAMETER}=${input.id}`;
+    const location = `${pathname}?${CALL_PARAMETER}=${input.id}`;
     return new Response(null, { status: 303, headers: { location } });
   }
 

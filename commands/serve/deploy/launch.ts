@@ -1,0 +1,136 @@
+import type { Answer } from "../../../lib/api/readiness.ts";
+import { hubFromEnvironment } from "../../../lib/engine/metadata/mod.ts";
+import { CliError, messageOf } from "../../../lib/errors.ts";
+import type { Modal } from "../../../lib/modal/client.ts";
+import { BuildError } from "../../../lib/modal/images.ts";
+import type { Deployment } from "../../../lib/modal/serve/deployments.ts";
+import { type Previous, Rollout, type Undone } from "../../../lib/modal/serve/rollout.ts";
+import { type State, STATE_VOLUME } from "../../../lib/modal/serve/state.ts";
+import { ensureVolume } from "../../../lib/modal/volumes.ts";
+import { appNameOf, serveCommand } from "../../../lib/plan/serve/names.ts";
+import type { ServePlan } from "../../../lib/plan/serve/plan.ts";
+import { servedName } from "../../../lib/plan/serve/vllm.ts";
+import type { SecretKey } from "../../../lib/store/keys.ts";
+import { formatUsd } from "../../../lib/terminal/format.ts";
+import { Progress } from "../../../lib/terminal/progress.ts";
+import { shellQuote } from "../../../lib/terminal/text.ts";
+import type { Context } from "../../context.ts";
+import { renderConnection } from "../../shared/connection.ts";
+import { LogLines } from "../log_lines.ts";
+import { exchangeKeys, noteForeignKeys } from "./keys.ts";
+import { WAKE_NOTICE } from "./summary.ts";
+import { showStart } from "./waiting.ts";
+
+export interface LaunchOptions {
+  previous: Previous | undefined;
+  noWait: boolean;
+  usdPerHour: number;
+}
+
+interface Launched {
+  deployment: Deployment;
+  key: SecretKey;
+  /** Absent if none was waited for, or the key was over its limits. */
+  answer?: Answer;
+}
+
+/** Deploys a plan and says how to call it. A failure or Ctrl-C at any point undoes the attempt. */
+export async function launch(ctx: Context, modal: Modal, plan: ServePlan, options: LaunchOptions): Promise<void> {
+  const state = { modal, volume: await ensureVolume(modal, STATE_VOLUME) };
+  const rollout = new Rollout(state, plan, options.previous);
+  const app = appNameOf(plan.name);
+  const { signal } = ctx;
+  using _ = ctx.warnIfKilled(`"${app}" may still be billing. Stop it with \`${stopCommand(ctx, app)}\`.`);
+  let launched: Launched;
+  try {
+    launched = await rollOut(ctx, rollout, { ...state, modal: modal.with({ signal }) }, app, options);
+  } catch (error) {
+    if (error instanceof BuildError && ctx.flags.quiet) ctx.io.err(error.log.trimEnd());
+    throw await undo(ctx, rollout, app, options, signal.aborted ? signal.reason : error);
+  }
+  report(ctx, plan, launched, options);
+}
+
+async function rollOut(
+  ctx: Context,
+  rollout: Rollout,
+  state: State,
+  app: string,
+  { noWait }: LaunchOptions,
+): Promise<Launched> {
+  using progress = new Progress(ctx.io, "Sending the key hashes");
+  using buildLog = new LogLines((line) => progress.log(line));
+  await exchangeKeys(ctx, state, app);
+  await noteForeignKeys(ctx, state, app);
+  const deployment = await rollout.deploy(ctx.signal, {
+    hfToken: hubFromEnvironment().token,
+    onStep: (label) => progress.step(label),
+    onLog: (text) => buildLog.write(text),
+    onWarning: (message) => ctx.io.warn(`Modal: ${message}`),
+  });
+  // Again, as a key that was made during the build found no deployment to go to.
+  const key = await exchangeKeys(ctx, state, app);
+  if (noWait) return { deployment, key };
+
+  if (rollout.replaces) progress.step("Letting the previous version finish its requests");
+  await rollout.retirePrevious(ctx.signal);
+  const since = rollout.publishedAt ?? new Date();
+  return { deployment, key, answer: await showStart(ctx, progress, state.modal, deployment, { key: key.key, since }) };
+}
+
+/** Undoes a launch, and returns its failure with a sentence on what is left. */
+async function undo(
+  ctx: Context,
+  rollout: Rollout,
+  app: string,
+  { previous }: LaunchOptions,
+  failure: unknown,
+): Promise<CliError> {
+  using _ = new Progress(ctx.io, "Cleaning up");
+  const left = await rollout.undo().then(
+    (undone) => describeUndone(undone, app, previous),
+    (error) => `"${app}" may still be billing. ${messageOf(error)}. Stop it with \`${stopCommand(ctx, app)}\`.`,
+  );
+  const known = failure instanceof CliError ? failure : new CliError(`Unexpected failure: ${messageOf(failure)}`);
+  const nextStep = [known.nextStep, left].filter(Boolean).join("\n");
+  return new CliError(known.message, { nextStep, exitCode: known.exitCode, cause: failure });
+}
+
+function describeUndone(undone: Undone, app: string, previous: Previous | undefined): string {
+  const warm = previous?.deployment?.keepWarm ? " It keeps a GPU warm, as before." : "";
+  return {
+    removed: "Nothing was left deployed, and no GPU is billing.",
+    untouched: `"${app}" is as it was before this deploy.${warm}`,
+    restored: `The previous version of "${app}" is back at its URL.${warm}`,
+    lost: `The previous version of "${app}" could not be put back, so the app is stopped. No GPU is billing.`,
+  }[undone];
+}
+
+/** With the flags that choose the account, so that it works as it is printed. */
+function stopCommand({ flags }: Context, app: string): string {
+  const option = (name: string, value?: string): string => value ? ` --${name} ${shellQuote(value)}` : "";
+  return `m-gpux stop ${app}${option("profile", flags.profile)}${option("env", flags.env)}`;
+}
+
+function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour }: LaunchOptions): void {
+  const { deployment: { app: { name: app }, url }, key, answer } = launched;
+  const model = answer?.model ?? servedName(plan);
+  ctx.io.success(answer ? `"${app}" is deployed, and has answered\n` : `"${app}" is deployed\n`);
+  ctx.io.result(
+    { app, url, model, keyName: key.name, ready: answer !== undefined, usdPerHour },
+    () => renderConnection(ctx.io, { url, model, key: key.key }),
+  );
+
+  const until = plan.keep_warm ? "until you stop it" : `while awake, and sleeps after ${plan.idle} idle`;
+  ctx.io.note(`\nIt costs ${formatUsd(usdPerHour)} an hour ${until}. Stop it with \`${stopCommand(ctx, app)}\`.`);
+  ctx.io.warn(`${WAKE_NOTICE}: share it only as far as you must.`);
+  if (!answer) {
+    ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app)}\` waits until it does.`);
+  } else if (answer.route !== "/v1/chat/completions") ctx.io.warn(NO_CHAT[answer.route ?? "none"]);
+}
+
+const NO_CHAT = {
+  "/v1/completions": "The model has no chat template: call /v1/completions, or deploy with `-- --chat-template TEXT`.",
+  "/v1/embeddings": "The model makes embeddings, and does not chat: call /v1/embeddings.",
+  none: "The model loaded, but makes neither completions nor embeddings, so no answer was tried.",
+};

@@ -1,0 +1,86 @@
+import { CliError } from "../../../lib/errors.ts";
+import { firstThatWorks } from "../../../lib/plan/fit/offers.ts";
+import { formatGpu, type Gpu, GPUS, parseGpu } from "../../../lib/plan/gpus.ts";
+import { findPreset, PRESETS } from "../../../lib/plan/presets.ts";
+import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
+import { type ContextLength, parseContext, parseModelId } from "../../../lib/plan/serve/model.ts";
+import { resourcesOf, type ServePlan } from "../../../lib/plan/serve/plan.ts";
+import { printError } from "../../../lib/terminal/errors.ts";
+import { formatCount, formatUsd } from "../../../lib/terminal/format.ts";
+import type { Choice } from "../../../lib/terminal/prompts.ts";
+import type { Context } from "../../context.ts";
+import { checkFit, checkModel, type FitRequest, gpuOffers } from "../../shared/fit.ts";
+import { monthlyCost } from "./summary.ts";
+
+/** Asks until the answer is a model that the user can load. */
+export function askModel(ctx: Context, fit: FitRequest, rates: Rates): Promise<string> {
+  const width = Math.max(...PRESETS.map(({ model }) => model.length));
+  const presets = PRESETS.map(({ model, gpu, summary, gated }) => ({
+    value: model,
+    label: `${model.padEnd(width)}  ${gpuPrice(gpu, rates)}`,
+    hint: gated ? `${summary}; needs HF_TOKEN` : summary,
+  }));
+  return untilAccepted(ctx, async () => {
+    const model = await ctx.prompt.select("Which model?", [...presets, { value: "", label: "Another model" }]) ||
+      parseModelId(await ctx.prompt.text("Its id on Hugging Face, such as Qwen/Qwen3-14B", { check: parseModelId }));
+    await checkModel(ctx, { ...fit, model });
+    return model;
+  });
+}
+
+/** Offers the GPUs that hold the model, with the cheapest chosen. If that cannot be told, it offers every type. */
+export async function askGpu(ctx: Context, fit: FitRequest, rates: Rates): Promise<Gpu> {
+  const preset = findPreset(fit.model);
+  const offers = await gpuOffers(ctx, { ...fit, context: fit.context ?? preset?.context }, rates) ?? [];
+  const working = offers.filter(({ verdict }) => verdict !== "no");
+  const choice = (gpu: Gpu, note: string): Choice<string> => ({
+    value: formatGpu(gpu),
+    label: `${formatGpu(gpu).padEnd(14)}  ${gpuPrice(gpu, rates).padStart(8)}  ${note}`,
+  });
+  const choices = working.length > 0
+    ? working.map(({ gpu, maxContext, verdict }) =>
+      choice(gpu, `up to ${formatCount(maxContext)} tokens${verdict === "tight" ? ", a tight fit" : ""}`)
+    )
+    : GPUS.map(({ type, memoryGb }) => choice({ type, count: 1 }, `${memoryGb} GB`));
+  const suggested = firstThatWorks(offers)?.gpu ?? preset?.gpu;
+
+  const answer = await ctx.prompt.select("Which GPU?", [...choices, { value: "", label: "Another type or count" }], {
+    initial: suggested && formatGpu(suggested),
+    instead: "--gpu TYPE",
+  });
+  return parseGpu(answer || await ctx.prompt.text("Type and count, such as L40S:2", { check: parseGpu }));
+}
+
+/** Asks until the context fits. A GPU on which none does ends the wizard. */
+export async function askContext(ctx: Context, fit: FitRequest, gpu: string, rates: Rates): Promise<ContextLength> {
+  await checkFit(ctx, { ...fit, gpu: parseGpu(gpu) }, rates);
+  return untilAccepted(ctx, async () => {
+    const question = "How many tokens of context? auto is the most that fits";
+    const context = parseContext(await ctx.prompt.text(question, { initial: "auto", check: parseContext }));
+    if (context !== "auto") await checkFit(ctx, { ...fit, context, gpu: parseGpu(gpu) }, rates);
+    return context;
+  });
+}
+
+export function askKeepWarm(ctx: Context, plan: ServePlan, rates: Rates): Promise<boolean> {
+  const month = monthlyCost(hourlyCost(resourcesOf(plan), rates).total);
+  return ctx.prompt.select("Keep a GPU warm?", [
+    { value: false, label: `No: stop billing after ${plan.idle} unused; the next request waits minutes` },
+    { value: true, label: `Yes: always answer at once, for ${month}` },
+  ]);
+}
+
+function gpuPrice(gpu: Gpu, rates: Rates): string {
+  return `${formatUsd(hourlyCost({ gpu, cpu: 0, memoryGib: 0, sandbox: false }, rates).gpu)}/h`;
+}
+
+async function untilAccepted<T>(ctx: Context, ask: () => Promise<T>): Promise<T> {
+  while (true) {
+    try {
+      return await ask();
+    } catch (error) {
+      if (!(error instanceof CliError) || error.isInterruption) throw error;
+      printError(ctx.io, error);
+    }
+  }
+}

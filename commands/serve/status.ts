@@ -1,0 +1,130 @@
+import { hashOf } from "../../proxy/formats/keys.ts";
+import { fetchStats } from "../../lib/api/client.ts";
+import { findLocalServers } from "../../lib/engine/local/servers.ts";
+import { CliError } from "../../lib/errors.ts";
+import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
+import { type Container, inspect, type Inspection } from "../../lib/modal/serve/inspect.ts";
+import { withinLimit } from "../../lib/modal/time_limit.ts";
+import { formatGpu } from "../../lib/plan/gpus.ts";
+import { hourlyCost } from "../../lib/plan/prices.ts";
+import { serveCommand } from "../../lib/plan/serve/names.ts";
+import { readKeys, statusOf } from "../../lib/store/keys.ts";
+import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/terminal/format.ts";
+import { renderList } from "../../lib/terminal/table.ts";
+import { type Context, defineCommand } from "../framework/mod.ts";
+import { currentRates } from "../shared/cost.ts";
+import { shortHash } from "./keys/deployments.ts";
+import { hasAccount } from "./keys/places.ts";
+import {
+  type DeployedTarget,
+  findDeployment,
+  findTargetToWatch,
+  NoDeploymentError,
+  type Target,
+  targetFlags,
+} from "./target.ts";
+
+const SERVER_TIMEOUT_MS = 10_000;
+
+export default defineCommand({
+  details: "Reads Modal's list of containers and the state Volume, and never calls the deployment's URL, so it " +
+    "neither wakes the GPU nor keeps it awake. With no deployment, it shows the running `serve local`.",
+  parameters: targetFlags,
+  examples: ["m-gpux serve status", "m-gpux serve status --name coder --json"],
+  async run(ctx, options) {
+    const target = options.name || options.url ? await findTargetToWatch(ctx, options) : await defaultTarget(ctx);
+    await (target.kind === "deployment" ? showDeployment(ctx, target) : showServer(ctx, target.url));
+  },
+});
+
+/** A deployment comes before a local server, since it is the one that costs money. */
+async function defaultTarget(ctx: Context): Promise<Target> {
+  const [local] = await findLocalServers(ctx.home);
+  if (local && !await hasAccount()) return { kind: "server", url: local.url };
+  try {
+    return await findDeployment(ctx, {});
+  } catch (error) {
+    if (local && error instanceof NoDeploymentError) return { kind: "server", url: local.url };
+    throw error;
+  }
+}
+
+async function showDeployment(ctx: Context, { modal, deployment, url }: DeployedTarget): Promise<void> {
+  const [found, rates, ownKeys] = await Promise.all([
+    withinLimit(modal, (modal) => inspect(modal, deployment)),
+    currentRates(ctx, modal),
+    readKeys(ctx.home),
+  ]);
+  const { app: { name: app }, launch, keepWarm, maxContainers } = deployment;
+  const { state, model, containers, failure } = found;
+  const gpu = launch.gpu ? formatGpu(launch.gpu) : null;
+  const price = hourlyCost(resourcesOfDeployment(deployment), rates).total;
+  const usdPerHour = price * containers.length;
+  const own = new Set(ownKeys.map(hashOf));
+  const keys = found.keys.filter((key) => statusOf(key) === "active")
+    .map((key) => ({ name: key.name, hash: shortHash(key), onThisMachine: own.has(hashOf(key)) }));
+
+  const names = keys.map(({ name, hash, onThisMachine }) => onThisMachine ? name : `${name} (elsewhere, ${hash})`);
+  if (!deployment.revision) names.push("any in the export that it was deployed from");
+  const rows: Row[] = [
+    ["App", app],
+    ["State", describeState(ctx, found)],
+    ["Base URL", `${url}/v1`],
+    ["Model", model ?? "unknown until it first starts"],
+    ["GPU", `${gpu ?? "none"}, up to ${plural(maxContainers, "container")}${keepWarm ? ", one kept warm" : ""}`],
+    [
+      "Cost",
+      containers.length > 0 ? `${formatUsd(usdPerHour)} an hour now` : `none now; ${formatUsd(price)} an hour awake`,
+    ],
+    ["Keys", names.join(", ") || "none: make one with `m-gpux serve keys create`"],
+    ...containers.map((container): Row => ["Container", describeContainer(container)]),
+  ];
+  const document = { app, url, state, model, gpu, keepWarm, maxContainers, usdPerHour, containers, failure, keys };
+  ctx.io.result(document, () => render(ctx, rows));
+
+  for (const warning of found.warnings) ctx.io.warn(`${warning}.`);
+  if (failure) {
+    ctx.io.warn(`The engine gave up ${since(new Date(failure.at))} ago: ${failure.cause}. ${failure.fix}`);
+    if (keepWarm && containers.length === 0) ctx.io.warn("No container is kept warm until the next deploy.");
+  } else if (state === "asleep") {
+    ctx.io.note(`The next request wakes it, as does \`${serveCommand("warmup", app)}\`.`);
+  }
+}
+
+async function showServer(ctx: Context, url: string): Promise<void> {
+  const signal = AbortSignal.timeout(SERVER_TIMEOUT_MS);
+  const stats = await fetchStats({ url, signal }).catch((cause: unknown) => {
+    throw signal.aborted ? new CliError(`${url} did not answer in time`, { cause, nextStep: "Check the URL." }) : cause;
+  });
+  const { status: state, model, total_requests: requests, inflight_requests: inflight } = stats;
+  ctx.io.result({ app: null, url, state, model, requests, inflight }, () =>
+    render(ctx, [
+      ["State", state],
+      ["Base URL", `${url}/v1`],
+      ["Model", model ?? "not known yet"],
+      ["Requests", `${formatCount(requests)}, ${formatCount(inflight)} in flight`],
+    ]));
+}
+
+type Row = [label: string, text: string];
+
+function render({ io }: Context, rows: Row[]): string {
+  return renderList(rows.map(([label, text]) => [io.style.dim(label), text]), io.width);
+}
+
+function describeState({ io: { style } }: Context, { state }: Inspection): string {
+  if (state === "asleep") return state;
+  return { ready: style.green, failed: style.red, loading: style.yellow, starting: style.yellow }[state](state);
+}
+
+function describeContainer({ state, phase, startedAt, requests, inflight }: Container): string {
+  return [
+    phase ?? state,
+    startedAt ? `up ${since(startedAt)}` : "waiting for a GPU",
+    ...requests === null ? [] : [plural(requests, "request"), `${inflight} in flight`],
+  ].join(", ");
+}
+
+function since(time: Date): string {
+  return formatElapsed((Date.now() - time.getTime()) / 1000);
+}

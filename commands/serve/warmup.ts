@@ -1,0 +1,65 @@
+import { hashOf } from "../../proxy/formats/keys.ts";
+import { untilLoaded } from "../../lib/api/readiness.ts";
+import { CliError, interrupted } from "../../lib/errors.ts";
+import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
+import { readDeployedKeys } from "../../lib/modal/serve/keys.ts";
+import { findState } from "../../lib/modal/serve/state.ts";
+import { serveCommand } from "../../lib/plan/serve/names.ts";
+import { readKeys, usableKey } from "../../lib/store/keys.ts";
+import { formatElapsed } from "../../lib/terminal/format.ts";
+import { Progress } from "../../lib/terminal/progress.ts";
+import { type Context, defineCommand } from "../framework/mod.ts";
+import { currentRates, priceLine } from "../shared/cost.ts";
+import { showStart } from "./deploy/waiting.ts";
+import { type DeployedTarget, findDeployment, targetFlags } from "./target.ts";
+
+export default defineCommand({
+  details: "Starts a container if none runs, and waits for a real answer. The GPU then bills until it has been idle " +
+    "for the deployment's idle time. The --url of someone else's server is sent no key.",
+  parameters: targetFlags,
+  examples: ["m-gpux serve warmup", "m-gpux serve warmup --name coder"],
+  async run(ctx, options) {
+    const target = await findDeployment(ctx, options).catch((error: unknown) => {
+      if (options.url && !options.name && error instanceof CliError && !error.isInterruption) return options.url;
+      throw error;
+    });
+    const startedAt = performance.now();
+    const answered = typeof target === "string" ? await warmServer(ctx, target) : await warmDeployment(ctx, target);
+
+    const seconds = Math.round((performance.now() - startedAt) / 100) / 10;
+    const [app, url] = typeof target === "string" ? [null, target] : [target.deployment.app.name, target.url];
+    ctx.io.result({ app, url, ready: true, answered, seconds }, () => {
+      ctx.io.success(`${app ?? url} ${answered ? "answered" : "has its model loaded"} after ${formatElapsed(seconds)}`);
+    });
+  },
+});
+
+/** Returns whether the model also answered, which takes a key. */
+async function warmDeployment(ctx: Context, target: DeployedTarget): Promise<boolean> {
+  const { modal, deployment } = target;
+  const [key, rates] = await Promise.all([deployedKey(ctx, target), currentRates(ctx, modal)]);
+  const { name } = deployment.app;
+  ctx.io.note(`Awake, ${name} costs ${priceLine(resourcesOfDeployment(deployment), rates)}.`);
+  using progress = new Progress(ctx.io, "Waiting for a GPU");
+  try {
+    return await showStart(ctx, progress, modal, deployment, { key, since: new Date() }) !== undefined;
+  } catch (error) {
+    if (!ctx.signal.aborted) throw error;
+    const stop = serveCommand("stop", name);
+    throw interrupted("Interrupted", `A container that has started bills until it is idle. \`${stop}\` ends it now.`);
+  }
+}
+
+async function warmServer(ctx: Context, url: string): Promise<false> {
+  using progress = new Progress(ctx.io, `Waiting for ${url}`);
+  await untilLoaded({ url, signal: ctx.signal }, (phase) => progress.step(`Loading the model: ${phase}`));
+  return false;
+}
+
+/** One of this machine's keys that the deployment accepts, if there is one. */
+async function deployedKey(ctx: Context, { modal, deployment }: DeployedTarget): Promise<string | undefined> {
+  const state = await findState(modal);
+  const deployed = state ? await readDeployedKeys(state, deployment.app.name) : [];
+  const accepted = new Set(deployed.filter(({ active }) => active).map(hashOf));
+  return usableKey((await readKeys(ctx.home)).filter((key) => accepted.has(hashOf(key))))?.key;
+}

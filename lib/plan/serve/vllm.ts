@@ -1,0 +1,45 @@
+import { GPU_MEMORY_UTILIZATION, readVllmFlags } from "../fit/vllm_flags.ts";
+import { parseGpu } from "../gpus.ts";
+import { parserArgs } from "../presets.ts";
+import { MAX_INFLIGHT } from "./limits.ts";
+import type { ServePlan } from "./plan.ts";
+
+/** Loopback only: nothing but the proxy may reach the engine. */
+export const ENGINE_ADDRESS = { host: "127.0.0.1", port: 8001 };
+
+/** The command that serves a plan's model. The plan's own arguments replace our defaults. */
+export function vllmCommand(plan: ServePlan): string[] {
+  const given = readVllmFlags(plan.vllm_args);
+  const sharesGpusOtherwise = given.has("pipeline-parallel-size") || given.has("data-parallel-size");
+  return [
+    ...["vllm", "serve", plan.model],
+    ...["--host", ENGINE_ADDRESS.host, "--port", String(ENGINE_ADDRESS.port)],
+    ...["--max-model-len", String(plan.context)],
+    ...sharesGpusOtherwise ? [] : unlessGiven(given, "tensor-parallel-size", parseGpu(plan.gpu).count),
+    // The proxy's polling would fill the log.
+    ...unlessGiven(given, "disable-uvicorn-access-log"),
+    ...plan.trust_remote_code ? unlessGiven(given, "trust-remote-code") : [],
+    ...parserArgs(plan.model, plan.vllm_args),
+    ...withMemoryArgs(plan.vllm_args),
+  ];
+}
+
+/** `vllmArgs`, after those of our defaults that change the memory needed. The fit check goes by these. */
+export function withMemoryArgs(vllmArgs: readonly string[]): string[] {
+  const given = readVllmFlags(vllmArgs);
+  return [
+    ...unlessGiven(given, "gpu-memory-utilization", GPU_MEMORY_UTILIZATION),
+    // Memory set aside for more requests than the proxy admits would be lost to the KV cache.
+    ...unlessGiven(given, "max-num-seqs", MAX_INFLIGHT),
+    ...vllmArgs,
+  ];
+}
+
+function unlessGiven(given: Map<string, string>, flag: string, ...values: number[]): string[] {
+  return given.has(flag) ? [] : [`--${flag}`, ...values.map(String)];
+}
+
+/** What clients send as `model`. */
+export function servedName(plan: ServePlan): string {
+  return readVllmFlags(plan.vllm_args).get("served-model-name") || plan.model;
+}
