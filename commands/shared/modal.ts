@@ -78,7 +78,7 @@ export async function forEachProfile<T>(
       const modal = await connectTo(ctx, account());
       return { profile: name, value: await withinLimit(modal, work, scope.timeoutMs) };
     } catch (error) {
-      if (error instanceof CliError && error.exitCode === EXIT.interrupted) throw error;
+      if (error instanceof CliError && error.isInterruption) throw error;
       return new Failure(name, explain(error, { profile: name }, "read the account"));
     }
   }));

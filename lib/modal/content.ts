@@ -71,7 +71,7 @@ export async function digestOf(source: Source, signal?: AbortSignal): Promise<Di
   };
 }
 
-export function changedWhileRead(path: string): CliError {
+function changedWhileRead(path: string): CliError {
   return new CliError(`Cannot upload "${path}": it changed while it was being read`, {
     nextStep: "Wait for whatever writes it to finish, then try again.",
   });

@@ -1,4 +1,7 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { connect } from "node:net";
 import { AppState } from "../support/modal/apps.ts";
 import { startModal, Status } from "../support/modal/mod.ts";
 import { addDeployment, addSession, signedInUser } from "../support/running_apps.ts";
@@ -111,4 +114,20 @@ Deno.test("ten accounts are asked side by side", async () => {
   });
   assert.equal((await user.ok(["status", "--all", "--json"])).json.apps.length, 9);
   assert.equal(modal.requests("AuthTokenGet").length, 10);
+});
+
+Deno.test("HTTPS_PROXY is used, though gRPC knows only the lower-case name", async () => {
+  await using modal = await startModal();
+  await using user = await signedInUser(modal);
+  const tunnels = [];
+  const proxy = createServer().on("connect", (request, client) => {
+    tunnels.push(request.url);
+    const upstream = connect(modal.port, "127.0.0.1", () => client.write("HTTP/1.1 200 OK\r\n\r\n"));
+    for (const [from, to] of [[client, upstream], [upstream, client]]) from.on("error", () => to.destroy()).pipe(to);
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  user.defer(() => proxy.close());
+
+  await user.ok(["status"], { env: { HTTPS_PROXY: `http://127.0.0.1:${proxy.address().port}` } });
+  assert.deepEqual(tunnels, [`127.0.0.1:${modal.port}`]);
 });
