@@ -3,6 +3,7 @@ import { isHealth, isStats } from "../../proxy/formats/snapshot.ts";
 import type { Health, Stats } from "../../proxy/formats/stats.ts";
 import { CliError } from "../errors.ts";
 import { ApiError, refusal, unreachable } from "./errors.ts";
+import { isLoopback } from "./url.ts";
 
 /** The largest reply, or event of a stream, that is read. */
 export const MAX_REPLY_BYTES = 8 * 2 ** 20;
@@ -26,8 +27,9 @@ export async function request(api: Api, path: string, body?: unknown): Promise<R
   const headers = new Headers(api.key ? { authorization: `Bearer ${api.key}` } : {});
   if (body !== undefined) headers.set("content-type", "application/json");
   const method = body === undefined ? "GET" : "POST";
+  using client = directClient(new URL(api.url));
   try {
-    return await fetch(api.url + path, { method, headers, body: JSON.stringify(body), signal: api.signal });
+    return await fetch(api.url + path, { method, headers, body: JSON.stringify(body), signal: api.signal, client });
   } catch (cause) {
     api.signal?.throwIfAborted();
     throw unreachable(api.url, cause);
@@ -78,6 +80,14 @@ export async function* readText(api: Api, response: Response): AsyncGenerator<st
     api.signal?.throwIfAborted();
     throw new ApiError(`The connection to ${api.url} broke during the reply`, { cause, nextStep: "Try again." });
   }
+}
+
+/** `fetch` would send even a loopback request, with its key, to the proxy that the environment names. */
+function directClient({ protocol, hostname, port }: URL): Deno.HttpClient | undefined {
+  const proxied = ["HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy"].some((name) => Deno.env.get(name));
+  if (!proxied || protocol !== "http:" || !isLoopback(hostname)) return undefined;
+  const address = { hostname: hostname.replace(/^\[|\]$/g, ""), port: Number(port || 80) };
+  return Deno.createHttpClient({ proxy: { transport: "tcp", ...address } });
 }
 
 async function fetchOpen<T>(api: Api, path: string, isExpected: (body: unknown) => body is T): Promise<T> {

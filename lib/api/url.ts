@@ -14,7 +14,7 @@ export function parseServerUrl(text: string): string {
   if (!url || !/^https?:$/.test(url.protocol)) {
     throw usageError(`${quote(text)} is not an http or https URL`, "Write it as http://127.0.0.1:8000.");
   }
-  return url.origin + url.pathname.replace(/\/+$/, "").replace(/\/v1(\/chat\/completions|\/models)?$/, "");
+  return url.origin + url.pathname.replace(/\/{2,}/g, "/").replace(/(\/v1(\/chat\/completions|\/models)?)?\/?$/, "");
 }
 
 /** Whether a host name, as typed or as in a URL, means this machine alone. */

@@ -2,18 +2,18 @@ import { isObject, parseJsonFile } from "../../proxy/formats/json.ts";
 import { MAX_LISTING_BYTES, type Source } from "./metadata/source.ts";
 
 /**
- * Writes a conversation as `User: …` and `Assistant: …` lines, which a base model can continue. It is Jinja. Content
- * arrives as text, or as a list of parts.
+ * Writes a conversation as `Q: …` and `A: …` lines, which a base model continues more readily than lines named for
+ * their roles. It is Jinja. Content arrives as text, or as a list of parts.
  */
 export const PLAIN_CHAT_TEMPLATE = [
   "{{ bos_token if bos_token and bos_token != eos_token else '' }}",
   "{% for message in messages %}",
-  "{{ message.role | capitalize }}: ",
+  "{{ {'user': 'Q: ', 'assistant': 'A: '}.get(message.role, '') }}",
   "{% if message.content is string %}{{ message.content | trim }}",
   "{% else %}{% for part in message.content or [] %}{{ part.text }}{% endfor %}{% endif %}",
   "{{ '\\n' }}",
   "{% endfor %}",
-  "{% if add_generation_prompt %}Assistant:{% endif %}",
+  "{% if add_generation_prompt %}A:{% endif %}",
 ].join("");
 
 /** Mistral's own format (`params.json`) keeps its chat format in the tokenizer; an embedding model has no use for one. */
