@@ -1,7 +1,7 @@
 // The SDK does not export its protocol's enumerations.
 
 /** What a `*GetOrCreate` call does about an object that is missing, or already there. */
-export const Creation = { lookUp: 0, ifMissing: 1, overwrite: 3, ownedByApp: 4 } as const;
+export const Creation = { lookUp: 0, ifMissing: 1, ownedByApp: 4 } as const;
 
 export const Namespace = { workspace: 1, global: 3 } as const;
 

@@ -45,8 +45,3 @@ export function gpuOf(info?: { gpuType: string; gpuConfig?: { gpuType: string; c
   const type = info?.gpuConfig?.gpuType || info?.gpuType;
   return type ? { type, count: info?.gpuConfig?.count || 1 } : undefined;
 }
-
-/** Ends one container. Its app stays deployed, and Modal may start another. */
-export async function stopTask(modal: Modal, taskId: string): Promise<void> {
-  await attempt(modal, "stop a container", () => modal.rpc.containerStop({ taskId }));
-}
