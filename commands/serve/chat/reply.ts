@@ -1,4 +1,4 @@
-import { type ChatRequest, type Reply, type ReplyText, streamChat } from "../../../lib/api/chat.ts";
+import { type ChatRequest, type Reply, streamChat } from "../../../lib/api/chat.ts";
 import type { Api } from "../../../lib/api/client.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
@@ -10,7 +10,7 @@ export async function printReply(io: Io, api: Api, chat: ChatRequest): Promise<R
   using progress = io.canAnimate ? new Progress(io, "Waiting for the model") : undefined;
   using reasoning = new Paragraph(io.stderr, io.errStyle.dim);
   using answer = new Paragraph(io.stdout, String);
-  return await streamChat(api, chat, (piece: ReplyText) => {
+  return await streamChat(api, chat, (piece) => {
     progress?.[Symbol.dispose]();
     if (!io.options.quiet) reasoning.add(piece.reasoning);
     if (piece.content) reasoning.end();

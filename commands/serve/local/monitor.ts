@@ -7,18 +7,14 @@ import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Backend } from "./engine.ts";
 import { UPSTREAM_KEY_VARIABLE } from "./options.ts";
 
-const KEPT_LINES = 15;
-
 /** Shows what the proxy reports: a spinner while the engine loads, warnings, and the reason for a failure. */
 export class Monitor implements ProxyHooks, Disposable {
   private progress: Progress | undefined;
-  private lastLines: string[] = [];
   private wasReady = false;
 
   constructor(private readonly io: Io, private readonly backend: Backend) {}
 
   onEngineLog(line: string): void {
-    this.lastLines = [...this.lastLines, line].slice(-KEPT_LINES);
     this.progress?.update(line);
     this.io.debug(line);
   }
@@ -42,17 +38,16 @@ export class Monitor implements ProxyHooks, Disposable {
     this.wasReady ||= state.status === "ready";
   }
 
-  /** The error to end with. A failure that the proxy cannot explain is preceded by the end of the log. */
+  /** The error to end with. The line of the log that shows it is printed first. */
   explain({ kind, cause, fix, detail }: EngineFailure): CliError {
     const { io } = this;
-    const unexplained = ["exited", "crash_loop", "start_timeout"].includes(kind) && this.lastLines.length > 0;
-    const evidence = unexplained ? this.lastLines : detail ? [detail] : [];
-    if (!io.options.verbose) { for (const line of evidence) io.err(io.errStyle.dim(`  ${line}`)); }
+    if (detail) io.err(io.errStyle.dim(`  ${detail}`));
 
     if (kind === "upstream_refused") {
       return new CliError(cause, { nextStep: `Set ${UPSTREAM_KEY_VARIABLE} to that server's own key.` });
     }
-    return new CliError(cause, { nextStep: unexplained ? `${fix} --verbose shows all of it.` : fix });
+    const logIsHidden = /\blog\b/.test(fix) && !io.options.verbose;
+    return new CliError(cause, { nextStep: logIsHidden ? `${fix} --verbose shows that log.` : fix });
   }
 
   [Symbol.dispose](): void {

@@ -150,7 +150,10 @@ Deno.test("serve local with vllm on PATH", async (t) => {
   });
 
   for (
-    const [fail, message] of [["context", /Use --context 26192 or less/], ["unknown", /ZeroDivisionError[^]*code 1/]]
+    const [fail, message] of [["context", /Use --context 26192 or less/], [
+      "unknown",
+      /ZeroDivisionError[^]*code 1[^]*--verbose/,
+    ]]
   ) {
     await t.step(`a failure at start-up (${fail}) is explained and not tried again`, async () => {
       vllm.configure({ fail });
