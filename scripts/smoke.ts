@@ -35,9 +35,9 @@ async function plansADeployment(): Promise<void> {
 
 /** The SDK is the largest part, and loads only for a call. This server refuses every call as Modal does a bad token. */
 async function reachesModal(): Promise<void> {
-  const modal = createServer((_, response) => {
-    response.writeHead(200, { "content-type": "application/grpc", "grpc-status": "16", "grpc-message": "Unknown" });
-    response.stream.end();
+  const modal = createServer().on("stream", (stream) => {
+    const refusal = { "content-type": "application/grpc", "grpc-status": "16", "grpc-message": "Token not found" };
+    stream.resume().on("end", () => stream.respond(refusal, { endStream: true }));
   });
   await once(modal.listen(0, "127.0.0.1"), "listening");
   const url = `http://127.0.0.1:${(modal.address() as AddressInfo).port}`;
