@@ -13,12 +13,12 @@ const format = planFormat(
   }),
 );
 
-Deno.test("any text in a plan survives being written and read", () => {
+Deno.test("any text in a plan survives being written and read", async () => {
   const check = (args) => {
     const plan = { gpu: "L4", count: 2, args };
     assert.deepEqual(format.parse(format.render(plan), "p"), plan);
   };
-  fc.assert(fc.property(fc.array(fc.string({ unit: "binary" })), check), { seed: 3 });
+  await fc.assert(fc.property(fc.array(fc.string({ unit: "binary" })), check), { seed: 3 });
 });
 
 Deno.test("an invalid plan names the field or line", () => {

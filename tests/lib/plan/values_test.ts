@@ -13,9 +13,9 @@ Deno.test("durations are read as people write them", () => {
   }
 });
 
-Deno.test("a formatted duration reads back as itself", () => {
+Deno.test("a formatted duration reads back as itself", async () => {
   const check = (ms) => assert.equal(parseDuration(formatDuration(ms / 1000)), ms / 1000);
-  fc.assert(fc.property(fc.nat(2_000_000_000), check), { seed: 1 });
+  await fc.assert(fc.property(fc.nat(2_000_000_000), check), { seed: 1 });
 });
 
 Deno.test("amounts, counts and tokens are exact or refused", () => {
@@ -37,7 +37,7 @@ Deno.test("GPU names are read in any case, with Modal's aliases and limits", () 
   assert.throws(() => parseGpu("L40"), { nextStep: /Did you mean `L4S?0?S?`/ });
 });
 
-Deno.test("any text gives a sound value or a short usage error", () => {
+Deno.test("any text gives a sound value or a short usage error", async () => {
   const pieces = fc.constantFrom(..."019.,:$-+! hmsdkK\n\0é", "L4", "H100", "min", "__proto__", "9".repeat(70));
   const positive = (value) => Number.isFinite(value) && value > 0;
   const parsers = [
@@ -57,7 +57,7 @@ Deno.test("any text gives a sound value or a short usage error", () => {
       }
     }
   };
-  fc.assert(fc.property(fc.string({ unit: pieces, maxLength: 6 }), check), { seed: 2, numRuns: 2000 });
+  await fc.assert(fc.property(fc.string({ unit: pieces, maxLength: 6 }), check), { seed: 2, numRuns: 2000 });
   check("1 ".repeat(1_000_000));
 });
 

@@ -21,13 +21,13 @@ Deno.test("a table aligns wide characters, and cuts text but never figures", () 
   assert.match(table(Infinity, rows), /a-very-long-application/);
 });
 
-Deno.test("a table fits the width whatever is in it", () => {
+Deno.test("a table fits the width whatever is in it", async () => {
   const check = (names, width) => {
     const lines = table(width, names.map((name) => [name, "$5.00"])).split("\n");
     assert.ok(lines.every((line) => widthOf(line) <= width));
   };
   const name = fc.string({ unit: fc.constantFrom("a", " ", "語", "🙂", "é", "\n"), maxLength: 60, size: "max" });
-  fc.assert(fc.property(fc.array(name), fc.integer({ min: 14, max: 80 }), check), { seed: 4 });
+  await fc.assert(fc.property(fc.array(name), fc.integer({ min: 14, max: 80 }), check), { seed: 4 });
 });
 
 Deno.test("text from elsewhere cannot steer the terminal or show a secret", () => {
