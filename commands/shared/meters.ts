@@ -25,13 +25,13 @@ export interface Meter {
 }
 
 export function formatFigure(value: Figure, unit = "", digits = 0): string {
-  if (!isKnown(value)) return UNKNOWN;
-  return (digits ? value.toFixed(digits) : formatCount(value)) + unit;
+  return isKnown(value) ? value.toFixed(digits) + unit : UNKNOWN;
 }
 
 /** A count in at most seven columns: `12,345`, `1.2M`. */
 export function formatAmount(value: Figure): string {
-  if (!isKnown(value) || value < 1e6) return formatFigure(value);
+  if (!isKnown(value)) return UNKNOWN;
+  if (value < 1e6) return formatCount(value);
   return value < 1e9 ? formatFigure(value / 1e6, "M", 1) : formatFigure(value / 1e9, "B", 1);
 }
 

@@ -1,7 +1,12 @@
 import type { Style } from "./style.ts";
-import { pad, truncate, widthOf } from "./text.ts";
+import { harmless, pad, stripColour, truncate, widthOf } from "./text.ts";
 
 const GUTTER = 3;
+
+/** Text from elsewhere, such as a name, as one colourless line whose width can be measured. */
+export function plainLine(text: unknown): string {
+  return typeof text === "string" ? harmless(stripColour(text)).replace(/\s+/g, " ") : "";
+}
 
 /** One text at each end of a line. The left one gives way. */
 export function spread(left: string, right: string, width: number): string {

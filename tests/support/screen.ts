@@ -8,7 +8,7 @@ export function fittedScreen(terminal) {
   return eventually(async () => {
     await terminal.screen();
     const { buffer: { active }, rows, cols } = terminal.emulator;
-    lines = Array.from({ length: rows }, (_, row) => active.getLine(row).translateToString(true));
+    lines = Array.from({ length: rows }, (_, row) => active.getLine(row).translateToString(true, 0, cols));
     const fits = lines.every((line) => widthOf(line.trimEnd()) < cols);
     return active.type === "alternate" && fits && /q to quit *$/.test(lines.at(-1)) && lines;
   }, { what: () => `a view that fits:\n${lines.join("\n")}` });

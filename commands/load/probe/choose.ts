@@ -1,3 +1,4 @@
+import { mapLimited } from "../../../lib/async.ts";
 import { CliError } from "../../../lib/errors.ts";
 import { type App, APP_PREFIX, listApps } from "../../../lib/modal/apps.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
@@ -12,13 +13,14 @@ interface Wanted {
   container?: string;
 }
 
+const PARALLEL_APPS = 16;
 const LOOK_FURTHER = "`m-gpux status --all` looks in every profile and environment.";
 
 /** The running container that the user means, asked for if several could be. */
 export async function chooseContainer(ctx: Context, modal: Modal, wanted: Wanted): Promise<Container> {
   const all = await withinLimit(modal, async (modal) => {
     const apps = named(modal, await listApps(modal), wanted.app);
-    return (await Promise.all(apps.map((app) => listContainers(modal, app)))).flat();
+    return (await mapLimited(apps, PARALLEL_APPS, (app) => listContainers(modal, app))).flat();
   });
   const running = all.filter(({ startedAt }) => startedAt);
   if (running.length === 0) throw nothingRunning(modal, all, wanted.app);

@@ -2,7 +2,7 @@ import type { GpuStats } from "../../../proxy/formats/nvidia_smi.ts";
 import type { Sample } from "../../../lib/modal/probe/sample.ts";
 import { sparkline } from "../../../lib/terminal/charts.ts";
 import { formatElapsed, plural } from "../../../lib/terminal/format.ts";
-import { heading, spread, stack } from "../../../lib/terminal/layout.ts";
+import { heading, plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import { wrap } from "../../../lib/terminal/text.ts";
 import { gpuLine, gpuMeters, hostMeters, type Meter, meterLine } from "../../shared/meters.ts";
@@ -39,8 +39,8 @@ function title({ latest: { app, container, startedAt, measuredAt }, style, width
 
 function gpuBlock(frame: ProbeFrame, gpu: GpuStats): string[] {
   const { style, width } = frame;
-  const driver = gpu.driver_version ? `driver ${gpu.driver_version}` : "";
-  const name = `${style.bold(`GPU ${gpu.index}`)} ${gpu.name ?? ""}`.trimEnd();
+  const driver = gpu.driver_version ? `driver ${plainLine(gpu.driver_version)}` : "";
+  const name = `${style.bold(`GPU ${gpu.index}`)} ${plainLine(gpu.name)}`.trimEnd();
   return [heading(style, name, width, driver), ...meterRows(frame, (reading) => metersOf(reading, gpu))];
 }
 
@@ -51,7 +51,7 @@ function gpuRow(frame: ProbeFrame, gpu: GpuStats): string {
 }
 
 function noGpu({ latest: { gpus, gpuError }, style, width }: ProbeFrame): string[] {
-  if (gpuError) return wrap(`No GPU figures: ${gpuError}`, width).split("\n").map(style.yellow);
+  if (gpuError) return wrap(`No GPU figures: ${plainLine(gpuError)}`, width).split("\n").map(style.yellow);
   return gpus.length === 0 ? [style.dim("This container has no GPU.")] : [];
 }
 

@@ -1,6 +1,6 @@
 import { type KeyTotals, type Reading, tokensOf } from "../../../lib/monitor/reading.ts";
 import { gauge } from "../../../lib/terminal/charts.ts";
-import { heading, spread } from "../../../lib/terminal/layout.ts";
+import { heading, plainLine, spread } from "../../../lib/terminal/layout.ts";
 import type { Frame } from "../../../lib/terminal/live.ts";
 import { pad, truncate } from "../../../lib/terminal/text.ts";
 import { formatAmount } from "../../shared/meters.ts";
@@ -24,7 +24,7 @@ export function keyPanel({ latest: { usage }, style, width }: Frame<Reading>, le
   const tokensToday = usage.reduce((sum, { today }) => sum + tokensOf(today), 0);
   const gaugeWidth = Math.max(0, width - titles.length - NAME_WIDTH - 2);
   const rows = usage.slice(0, length).map((key) => {
-    const name = pad(truncate(key.name, NAME_WIDTH), NAME_WIDTH + 1);
+    const name = pad(truncate(plainLine(key.name), NAME_WIDTH), NAME_WIDTH + 1);
     const figures = columns.map(([title, count]) => pad(formatAmount(count(key)), title.length, "right")).join("  ");
     return spread((name + gauge(style, tokensOf(key.today) / tokensToday, gaugeWidth)).trimEnd(), figures, width);
   });

@@ -1,6 +1,6 @@
 import { highestOf, type Reading, sumOf } from "../../../lib/monitor/reading.ts";
 import { areaChart, peak } from "../../../lib/terminal/charts.ts";
-import { heading, sideBySide, spread } from "../../../lib/terminal/layout.ts";
+import { heading, plainLine, sideBySide, spread } from "../../../lib/terminal/layout.ts";
 import type { Frame } from "../../../lib/terminal/live.ts";
 import type { Paint } from "../../../lib/terminal/style.ts";
 import { pad } from "../../../lib/terminal/text.ts";
@@ -43,7 +43,7 @@ export function gpuPanel({ latest, style, width }: Frame<Reading>, length: numbe
   if (gpus.length === 0) return [];
   const hidden = gpus.length > length ? ` · ${gpus.length - length} more` : "";
   return [
-    heading(style, style.bold(gpus.length > 1 ? "GPUs" : "GPU"), width, `${gpus[0]?.name ?? ""}${hidden}`),
+    heading(style, style.bold(gpus.length > 1 ? "GPUs" : "GPU"), width, `${plainLine(gpus[0]?.name)}${hidden}`),
     ...gpus.slice(0, length).map((gpu, index) => gpuLine(style, `GPU ${index}`, gpu, width)),
   ];
 }

@@ -1,10 +1,10 @@
 import { highestOf, type Reading, type ServerState } from "../../../lib/monitor/reading.ts";
 import { serveCommand } from "../../../lib/plan/serve/names.ts";
 import { formatElapsed, formatUsd, plural } from "../../../lib/terminal/format.ts";
-import { spread, stack } from "../../../lib/terminal/layout.ts";
+import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import type { Style } from "../../../lib/terminal/style.ts";
-import { wrap } from "../../../lib/terminal/text.ts";
+import { truncate, wrap } from "../../../lib/terminal/text.ts";
 import { keyPanel } from "./keys.ts";
 import { figurePanels, gpuPanel, ratePanels } from "./panels.ts";
 
@@ -34,22 +34,21 @@ export const dashboardView: View<Reading> = {
   measuredAt: ({ measuredAt }) => measuredAt.getTime(),
 
   layouts(frame) {
-    const top = [header(frame), messages(frame)];
     const reported = frame.latest.instances.some(({ stats }) => stats);
     return LAYOUTS.map(({ chartHeight, listLength, spaced }) => {
       const live = reported ? [ratePanels(frame, chartHeight), figurePanels(frame), gpuPanel(frame, listLength)] : [];
-      return stack([...top, ...live, keyPanel(frame, listLength)], spaced);
+      return stack([header(frame, spaced), messages(frame), ...live, keyPanel(frame, listLength)], spaced);
     });
   },
 };
 
-function header(frame: Frame<Reading>): string[] {
+function header(frame: Frame<Reading>, roomy: boolean): string[] {
   const { latest: { app, model, url }, style, width } = frame;
-  const title = app ? `${style.bold(app)}  ${model ?? ""}` : style.bold(`${model ?? "m-gpux"}`);
+  const title = app ? `${style.bold(app)}  ${plainLine(model)}` : style.bold(plainLine(model) || "m-gpux");
   const cost = costOf(frame);
-  const address = url.length + cost.length < width
-    ? [spread(style.dim(url), cost, width)]
-    : [style.dim(url), spread("", cost, width)];
+  const address = roomy && url.length + cost.length >= width
+    ? [style.dim(url), truncate(cost, width)]
+    : [spread(style.dim(url), cost, width)];
   return [spread(title, badge(frame), width), ...address];
 }
 
@@ -59,7 +58,7 @@ function badge({ latest, connected, style }: Frame<Reading>): string {
   const phase = state === "loading" && instances.find(({ health }) => health?.phase)?.health?.phase;
   const uptime = highestOf(latest, "uptime_seconds");
   return [
-    style[COLOURS[state]](`● ${state}${phase ? `: ${phase}` : ""}`),
+    style[COLOURS[state]](`● ${state}${phase ? `: ${plainLine(phase)}` : ""}`),
     ...instances.length > 1 ? [plural(instances.length, "container")] : [],
     ...uptime === null ? [] : [`up ${formatElapsed(uptime)}`],
   ].join(" · ");

@@ -1,10 +1,11 @@
 import type { App } from "../apps.ts";
 import type { Modal } from "../client.ts";
-import { listTasks, taskInfo } from "../tasks.ts";
+import { activityOf } from "../survey.ts";
 
+/** A container that a probe may be pointed at. */
 export interface Container {
   app: App;
-  /** The id of its task. */
+  /** Its task's id, or its sandbox's until it has a task. */
   id: string;
   /** Undefined for a function's container. */
   sandboxId: string | undefined;
@@ -14,10 +15,11 @@ export interface Container {
 
 /** An app's containers. Asking starts none. */
 export async function listContainers(modal: Modal, app: App): Promise<Container[]> {
-  return await Promise.all((await listTasks(modal, app.id)).map(async ({ id, startedAt }) => {
-    const { sandboxId } = await taskInfo(modal, id);
-    return { app, id, sandboxId, startedAt };
-  }));
+  const { containers } = await activityOf(modal, app);
+  return containers.flatMap(({ taskId, sandboxId, startedAt }) => {
+    const id = taskId || sandboxId;
+    return id ? [{ app, id, sandboxId, startedAt }] : [];
+  });
 }
 
 export async function isRunning(modal: Modal, { app, id }: Container): Promise<boolean> {

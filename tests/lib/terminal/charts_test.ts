@@ -28,9 +28,9 @@ Deno.test("an area chart fills from the bottom", () => {
   assert.deepEqual(areaChart([0, 7, 11, 15], 4, 2), ["  ▄█", "▁███"]);
 });
 
-Deno.test("every chart has exactly its width, whatever the figures", () => {
+Deno.test("every chart has exactly its width, whatever the figures", async () => {
   const figure = fc.option(fc.double());
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(figure), figure, fc.nat(60), (values, share, width) => {
       const lines = [bar(share, width), gauge(createStyle(true), share, width, 0.8), ...areaChart(values, width, 3)];
       for (const line of lines) assert.equal(widthOf(line), width);

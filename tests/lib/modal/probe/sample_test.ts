@@ -67,11 +67,11 @@ Deno.test("the command's output on this machine agrees with what the system repo
   assert.ok(ram.used_mib > 0 && ram.total_mib <= Deno.systemMemoryInfo().total / 2 ** 20 + 1);
 });
 
-Deno.test("any output gives figures that are null or sensible", () => {
+Deno.test("any output gives figures that are null or sensible", async () => {
   const names = [...Object.keys(HOST), "before.cgroup1", "after.cgroup2", "memory1", "memory2", "gpus"];
   const word = fc.oneof(fc.string(), fc.double().map(String), fc.constantFrom("\n", "usage_usec", "MemTotal:", "/"));
   const text = fc.array(word).map((words) => words.join(" "));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.dictionary(fc.constantFrom(...names), text), (parts) => {
       const { cpu, ram, disk } = sample(parts);
       for (const figure of Object.values({ ...cpu, ...ram, ...disk })) {
