@@ -7,6 +7,7 @@ import { CliError, messageOf } from "../errors.ts";
 export const MAX_TEXT_BYTES = 1024 * 1024;
 const LOCK_WAIT_MS = 30_000;
 const MAX_LINKS = 40;
+const DRAFT_ENDING = /^[0-9a-f]{8}\.tmp$/;
 
 /**
  * Reads a file that people may have saved in any Unicode encoding. Line ends become `\n`.
@@ -66,6 +67,7 @@ export async function withLock<T>(path: string, work: () => Promise<T>): Promise
       nextStep: "Let that command finish, then try again.",
     });
   }
+  await removeDrafts(await followLinks(path));
   return await work();
 }
 
@@ -106,6 +108,16 @@ async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
   using file = await Deno.open(path, { write: true, createNew: true, mode: 0o600 });
   for (let written = 0; written < bytes.length;) written += await file.write(bytes.subarray(written));
   await file.sync();
+}
+
+/** A writer that was killed leaves its draft behind, with secrets that the user may be about to remove. */
+async function removeDrafts(path: string): Promise<void> {
+  const [folder, prefix] = [dirname(path), `.${basename(path)}.`];
+  for (const { name } of await Array.fromAsync(Deno.readDir(folder)).catch(() => [])) {
+    if (name.startsWith(prefix) && DRAFT_ENDING.test(name.slice(prefix.length))) {
+      await Deno.remove(join(folder, name)).catch(() => {});
+    }
+  }
 }
 
 async function openLock(path: string): Promise<Deno.FsFile> {
