@@ -20,7 +20,6 @@ export function install(modal) {
   modal.on("close", () => Promise.all(modal.all("ta").map((task) => task.container?.stop())));
 
   function access(task) {
-    if (task.finishedAt) refuse(Status.FAILED_PRECONDITION, "Task has already finished");
     const jwt = `e30.${btoa(JSON.stringify({ exp: Math.floor(Date.now() / 1000) + 3600 }))}.${crypto.randomUUID()}`;
     tokens.set(`Bearer ${jwt}`, task);
     return { jwt, url: `https://127.0.0.1:${modal.port}` };
@@ -35,12 +34,12 @@ export function install(modal) {
     execs.get(`${taskOf(request, call).id}/${request.execId}`) ?? notFound(`No exec ${request.execId}`);
 
   modal.handle({
-    TaskGetCommandRouterAccess: ({ taskId }, call) => access(modal.get(call, "ta", taskId)),
+    TaskGetCommandRouterAccess: ({ taskId }, call) => access(running(modal.get(call, "ta", taskId))),
+    // A V2 sandbox's output is read through the router, even after its end.
     SandboxGetCommandRouterAccess: ({ sandboxId }, call) => access(modal.get(call, "sb", sandboxId).task),
 
     async TaskExecStart(request, call) {
-      const task = taskOf(request, call);
-      if (task.finishedAt) refuse(Status.FAILED_PRECONDITION, "Task has already finished");
+      const task = running(taskOf(request, call));
       if (request.ptyInfo) refuse(Status.UNIMPLEMENTED, "The stand-in has no terminals");
       const key = `${task.id}/${request.execId}`;
       if (!execs.has(key)) execs.set(key, await startExec(modal, task, request));
@@ -84,6 +83,8 @@ export function install(modal) {
     },
   });
 }
+
+const running = (task) => task.finishedAt ? refuse(Status.FAILED_PRECONDITION, "Task has already finished") : task;
 
 async function startExec(modal, task, { commandArgs, workdir, timeoutSecs, env, secretIds, secretSources }) {
   const secrets = [...secretIds.map((secretId) => ({ secretId })), ...secretSources]

@@ -1,0 +1,56 @@
+import { usageError } from "../../lib/errors.ts";
+import type { HubPlan } from "../../lib/plan/hub/plan.ts";
+import * as values from "../../lib/plan/hub/values.ts";
+import { parseUsd, quote, wholeNumber } from "../../lib/plan/quantities.ts";
+import type { Context } from "../context.ts";
+import { argument, flag } from "../framework/mod.ts";
+import type { Options } from "../framework/parameters.ts";
+import { choiceFlag } from "../shared/values.ts";
+
+/** What every command that launches a session takes. */
+export const launchFlags = {
+  gpu: flag.value("TYPE[:N]", "The GPUs, or none for CPU only (default: T4)", values.parseGpuChoice, {
+    complete: "gpus",
+  }),
+  idle: flag.value("DURATION", "Stop after this long with no activity, or off (default: 30m)", values.parseIdle),
+  maxTime: flag.value("DURATION", "Stop after this long, at most 24h (default: 12h)", values.parseMaxTime),
+  maxCost: flag.value("USD", "Stop once the session has cost this much", parseUsd),
+  cpu: flag.value("CORES", "Cores to reserve (default: 1)", parseCores),
+  memory: flag.value("GIB", "Memory to reserve (default: 4)", wholeNumber(1, 1024)),
+  python: choiceFlag(values.PYTHON_VERSIONS, "The image's Python (default: 3.12)"),
+  noTorch: flag.switch("Leave PyTorch out of the image"),
+  requirements: flag.text("FILE", "Install from this, or none (default: requirements.txt, else pyproject.toml)", {
+    complete: "files",
+  }),
+  pip: flag.list("PACKAGE", "Install this too"),
+  secret: flag.list("NAME", "Set a Modal secret's variables"),
+  volume: flag.value("NAME", "Keep /workspace on this volume, not on the folder's own", values.parseObjectName),
+  plan: flag.text("FILE", "Start from a saved plan; other flags change it", { complete: "files" }),
+  overwrite: flag.switch("Upload files that have changed on the volume too"),
+  uploadHome: flag.switch("Allow uploading your whole home folder"),
+  noPull: flag.switch("Leave new files on the volume when the session ends"),
+  detach: flag.switch("Return once it has started, and leave it running"),
+  dryRun: flag.switch("Print the plan and change nothing"),
+  export: flag.text("DIR", "Write files for Modal's own `modal run`, and launch nothing", { complete: "folders" }),
+};
+
+export const noOpen = flag.switch("Print the link without opening it");
+
+export const sessionArgument = argument.optional("SESSION", "Its name, or a part of it that no other has");
+
+export type LaunchOptions = Options<typeof launchFlags> & { noOpen?: boolean };
+
+/** Plans, reviews and launches a session. With no `mode` and no saved plan, it asks. */
+export async function launch(ctx: Context, options: LaunchOptions, fields: Partial<HubPlan>): Promise<number | void> {
+  if (options.dryRun && options.export !== undefined) {
+    throw usageError("--dry-run changes nothing, and --export writes files", "Give one of them.");
+  }
+  // Help and Tab completion load this module, and need none of that.
+  const { planAndLaunch } = await import("./launch/flow.ts");
+  return await planAndLaunch(ctx, options, fields);
+}
+
+function parseCores(text: string): number {
+  if (/^\d{1,2}(\.\d{1,3})?$/.test(text.trim())) return Number(text);
+  throw usageError(`${quote(text)} is not a number of cores`, "Write it as 4 or 0.5.");
+}

@@ -1,0 +1,48 @@
+import { mapLimited } from "../../lib/async.ts";
+import type { Ending } from "../../lib/modal/hub/ending.ts";
+import { listSessions, type Session } from "../../lib/modal/hub/sessions.ts";
+import { formatElapsed, formatUsd } from "../../lib/terminal/format.ts";
+import { type Column, renderTable } from "../../lib/terminal/table.ts";
+import { defineCommand, flag } from "../framework/mod.ts";
+import { connect } from "../shared/modal.ts";
+import { gpuOf, limitsOf, sessionJson, spentBy } from "./session/describe.ts";
+
+const PARALLEL_REPORTS = 8;
+
+interface Row {
+  session: Session;
+  ending?: Ending;
+}
+
+const COLUMNS: Column<Row>[] = [
+  { title: "Session", cell: ({ session }) => session.name },
+  { title: "Mode", cell: ({ session }) => session.mode },
+  { title: "GPU", cell: ({ session }) => gpuOf(session) ?? "none" },
+  { title: "State", cell: ({ session, ending }) => ending ? endingLabel(ending) : session.state },
+  { title: "Time", align: "right", cell: ({ session, ending }) => formatElapsed((ending ?? spentBy(session)).seconds) },
+  { title: "An hour", align: "right", cell: ({ session }) => formatUsd(session.usdPerHour) },
+  { title: "Cost", align: "right", cell: ({ session, ending }) => formatUsd((ending ?? spentBy(session)).usd) },
+  { title: "Stops", cell: ({ session, ending }) => ending ? "" : limitsOf(session) },
+];
+
+export default defineCommand({
+  details: "Costs are estimates. Looking does not keep a session awake.",
+  parameters: { ended: flag.switch("Also list the sessions that ended lately, and why") },
+  examples: ["m-gpux hub list", "m-gpux hub list --ended --json"],
+  async run(ctx, { ended }) {
+    const modal = await connect(ctx);
+    const rows = await mapLimited(await listSessions(modal, { ended }), PARALLEL_REPORTS, async (session) => {
+      if (session.state !== "ended") return { session };
+      const { endingOf } = await import("../../lib/modal/hub/ending.ts");
+      return { session, ending: await endingOf(modal, session) };
+    });
+    ctx.io.result(rows.map(({ session, ending }) => sessionJson(session, ending)), () => {
+      if (rows.length > 0) return renderTable(ctx.io, COLUMNS, rows);
+      ctx.io.note(`No session is running. Start one with \`m-gpux hub\`${ended ? "" : ", or add --ended"}.`);
+    });
+  },
+});
+
+function endingLabel({ reason, exitCode }: Ending): string {
+  return `ended: ${exitCode === null ? reason : `exit ${exitCode}`}`;
+}

@@ -1,0 +1,17 @@
+import { defineCommand, flag } from "../framework/mod.ts";
+import { noOpen, sessionArgument } from "./flags.ts";
+
+export default defineCommand({
+  details: "It opens a notebook's or web shell's link, starts a shell in a shell session, or follows a script. " +
+    "The session keeps running when you leave.",
+  parameters: {
+    session: sessionArgument,
+    shell: flag.switch("Start a shell in it, whatever it runs"),
+    noOpen,
+  },
+  examples: ["m-gpux hub open", "m-gpux hub open thesis --no-open", "m-gpux hub open --shell"],
+  async run(ctx, options) {
+    const { visit } = await import("./session/visit.ts");
+    return await visit(ctx, options);
+  },
+});

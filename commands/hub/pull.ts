@@ -1,0 +1,68 @@
+import { CliError, EXIT, usageError } from "../../lib/errors.ts";
+import type { Modal } from "../../lib/modal/client.ts";
+import { parseInnerPath, parseObjectName } from "../../lib/plan/hub/values.ts";
+import { fileError } from "../../lib/store/files.ts";
+import { expandPath } from "../../lib/store/paths.ts";
+import type { Context } from "../context.ts";
+import { argument, defineCommand, flag } from "../framework/mod.ts";
+import { connect } from "../shared/modal.ts";
+import { chooseSession } from "./session/choose.ts";
+
+export default defineCommand({
+  details: "It reads this folder's volume, so it needs nothing running. A file that has changed on both sides is " +
+    "left alone and named, and the exit code is then 1. Nothing is ever deleted.",
+  parameters: {
+    paths: argument.list("PATH", "Only these files or folders of /workspace", { complete: "files" }),
+    to: flag.text("DIR", "Write here, not into this folder", { complete: "folders" }),
+    session: flag.text("SESSION", "Read the volume of this session"),
+    volume: flag.value("NAME", "Read this volume", parseObjectName),
+    overwrite: flag.switch("Replace files that have changed here too"),
+  },
+  examples: [
+    "m-gpux hub pull",
+    "m-gpux hub pull checkpoints/best.pt",
+    "# Look at the volume's version of a file that you changed too",
+    "m-gpux hub pull notes.ipynb --to ../remote",
+  ],
+  async run(ctx, options) {
+    if (options.session && options.volume) throw usageError("--session and --volume both name a volume", "Give one.");
+    const paths = options.paths.map(workspacePath).filter(Boolean);
+    const modal = await connect(ctx);
+    const [{ findVolume }, { download }] = await Promise.all([
+      import("../../lib/modal/volumes.ts"),
+      import("./session/download.ts"),
+    ]);
+    const name = options.volume ?? await volumeName(ctx, modal, options.session);
+    const volume = await findVolume(modal, name);
+    if (!volume) {
+      throw new CliError(`Cannot pull: there is no volume "${name}"`, {
+        nextStep: "Run this in the folder that you launched from, with the same --profile, or pass --session NAME.",
+      });
+    }
+    const folder = await makeFolder(expandPath(options.to ?? "."));
+    const pulled = await download(ctx, modal.with({ signal: ctx.signal }), { folder, volume }, { ...options, paths });
+    ctx.io.result({ volume: name, folder, ...pulled }, () => {});
+    return pulled.conflicts.length > 0 ? EXIT.failed : EXIT.done;
+  },
+});
+
+/** Empty for the whole of it. */
+function workspacePath(typed: string): string {
+  const path = (Deno.build.os === "windows" ? typed.replaceAll("\\", "/") : typed).replace(/^\/workspace(\/|$)/, "");
+  return /^\.?\/?$/.test(path) ? "" : parseInnerPath(path);
+}
+
+async function volumeName(ctx: Context, modal: Modal, session: string | undefined): Promise<string> {
+  if (session) return (await chooseSession(ctx, modal, session)).volume;
+  const { defaultVolumeName } = await import("../../lib/workspace/workspace.ts");
+  return defaultVolumeName(await Deno.realPath("."));
+}
+
+async function makeFolder(path: string): Promise<string> {
+  try {
+    await Deno.mkdir(path, { recursive: true });
+    return await Deno.realPath(path);
+  } catch (error) {
+    throw fileError("write to", path, error);
+  }
+}

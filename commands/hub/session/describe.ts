@@ -1,0 +1,77 @@
+import type { Ending, Reason } from "../../../lib/modal/hub/ending.ts";
+import type { Session } from "../../../lib/modal/hub/sessions.ts";
+import { formatGpu } from "../../../lib/plan/gpus.ts";
+import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/terminal/format.ts";
+
+const NAMED_PATHS = 10;
+
+const ENDINGS: Record<Reason, { what: string; nextStep?: string }> = {
+  finished: { what: "has finished" },
+  stopped: { what: "was stopped" },
+  idle: { what: "stopped itself because it was idle", nextStep: "A longer --idle waits longer." },
+  "max-time": { what: "stopped itself at its time limit", nextStep: "Raise --max-time, up to 24h." },
+  "max-cost": { what: "stopped itself at its cost limit", nextStep: "Raise --max-cost." },
+  unclaimed: { what: "stopped itself because nobody connected after its launch" },
+  preempted: {
+    what: "was preempted: Modal took its machine back",
+    nextStep: "Files that were saved are on the volume. Launch again to go on from them.",
+  },
+  terminated: {
+    what: "was ended from outside, by a preemption or from Modal's dashboard",
+    nextStep: "Files that were saved are on the volume. Launch again to go on from them.",
+  },
+  "out-of-memory": { what: "ran out of memory", nextStep: "Reserve more with --memory." },
+  failed: { what: "failed", nextStep: "See `m-gpux hub logs`." },
+};
+
+export function gpuOf({ launch }: Session): string | undefined {
+  return launch.gpu && formatGpu(launch.gpu);
+}
+
+/** So far, for a session that still runs. */
+export function spentBy({ startedAt, usdPerHour }: Session): { seconds: number; usd: number } {
+  const seconds = startedAt ? Math.max(0, Date.now() - startedAt.getTime()) / 1000 : 0;
+  return { seconds, usd: usdPerHour * seconds / 3600 };
+}
+
+/** Such as `after 30m idle, or in 11h 20m`. */
+export function limitsOf(session: Session): string {
+  const { mode, idleSeconds, maxSeconds } = session;
+  const latest = `in ${formatElapsed(maxSeconds - spentBy(session).seconds)}`;
+  if (mode === "run") return `with the script, or ${latest}`;
+  return idleSeconds > 0 ? `after ${formatElapsed(idleSeconds)} idle, or ${latest}` : latest;
+}
+
+/** For whoever leaves a session that keeps running. */
+export function stillRunning(session: Session): string {
+  return `"${session.name}" is still running, at ${formatUsd(session.usdPerHour)} an hour. ` +
+    `It stops ${limitsOf(session)}.\n` +
+    `  Return with \`m-gpux hub open ${session.name}\`.\n  Stop it with \`m-gpux stop ${session.name}\`.`;
+}
+
+export function explainEnding({ name, result }: Session, ending: Ending): { message: string; nextStep?: string } {
+  const { what, nextStep } = ENDINGS[ending.reason];
+  const code = ending.exitCode ? ` with exit code ${ending.exitCode}` : "";
+  const cause = ending.reason === "failed" && result?.exception ? `: ${result.exception}` : "";
+  return { message: `"${name}" ${what}${code}${cause}`, nextStep };
+}
+
+/** Such as `Peak VRAM 11.2 GiB, mean GPU utilisation 87%, 14m 3s, about $0.24`. */
+export function usageLine(session: Session, { peakVramMib, meanUtilizationPercent, seconds, usd }: Ending): string {
+  const vram = peakVramMib === null ? "unknown" : formatBytes(peakVramMib * 2 ** 20);
+  const utilisation = meanUtilizationPercent === null ? "unknown" : `${meanUtilizationPercent.toFixed(0)}%`;
+  const gpu = session.launch.gpu ? `Peak VRAM ${vram}, mean GPU utilisation ${utilisation}` : "No GPU";
+  return `${gpu}, time ${formatElapsed(seconds)}, cost ${usd < 0.005 ? "" : "about "}${formatUsd(usd)}`;
+}
+
+export function sessionJson(session: Session, ending?: Ending): Record<string, unknown> {
+  const { name, mode, state, volume, usdPerHour, idleSeconds, maxSeconds, startedAt = null } = session;
+  const facts = { app: name, mode, state, gpu: gpuOf(session) ?? null, volume, usdPerHour, idleSeconds, maxSeconds };
+  return { ...facts, startedAt, ...ending ?? spentBy(session) };
+}
+
+/** The first few of `items`, one to a line. */
+export function listSome(items: string[]): string {
+  const more = items.length > NAMED_PATHS ? [`and ${formatCount(items.length - NAMED_PATHS)} more`] : [];
+  return [...items.slice(0, NAMED_PATHS), ...more].map((item) => `\n    ${item.replaceAll("\n", "\\n")}`).join("");
+}

@@ -1,0 +1,53 @@
+import { abortable } from "../../../lib/async.ts";
+import { messageOf } from "../../../lib/errors.ts";
+import type { Modal } from "../../../lib/modal/client.ts";
+import { endingOf, waitForEnd } from "../../../lib/modal/hub/ending.ts";
+import { streamOutput } from "../../../lib/modal/hub/output.ts";
+import type { Session } from "../../../lib/modal/hub/sessions.ts";
+import type { Context } from "../../context.ts";
+import { explainEnding, usageLine } from "./describe.ts";
+
+/** How long the last of the output may lag behind the sandbox's end. */
+const DRAIN_MS = 30_000;
+
+/** Writes a session's output untouched, as a local script's would be. With `--json`, stdout is taken. */
+export function outputWriter({ io, flags }: Context): (stream: string, text: string) => void {
+  return (stream, text) => (stream === "stdout" && !flags.json ? io.stdout : io.stderr).write(text);
+}
+
+/** A session's output, copied until the session ends or this is disposed. Losing it costs only a warning. */
+export class Output implements Disposable {
+  private readonly closing = new AbortController();
+  private readonly copied: Promise<void>;
+
+  constructor(ctx: Context, modal: Modal, session: Session) {
+    const { signal } = this.closing;
+    this.copied = streamOutput(modal, session, outputWriter(ctx), signal).catch((error: unknown) => {
+      if (signal.aborted) return;
+      this.closing.abort();
+      ctx.io.warn(`Lost the output (${messageOf(error)}). Read it with \`m-gpux hub logs ${session.name}\`.`);
+    });
+  }
+
+  /** For once the session has ended. */
+  async drain(): Promise<void> {
+    await abortable(this.copied, AbortSignal.timeout(DRAIN_MS)).catch(() => {});
+  }
+
+  [Symbol.dispose](): void {
+    this.closing.abort();
+  }
+}
+
+/** Prints a session's output until it ends. Ctrl-C ends only the watching. */
+export async function followToEnd(ctx: Context, modal: Modal, session: Session): Promise<Session> {
+  using output = new Output(ctx, modal, session);
+  const ended = await waitForEnd(modal, session, ctx.signal);
+  await output.drain();
+  return ended;
+}
+
+export async function sayHowItEnded(ctx: Context, modal: Modal, session: Session): Promise<void> {
+  const ending = await endingOf(modal, session);
+  ctx.io.note(`${explainEnding(session, ending).message}. ${usageLine(session, ending)}.`);
+}

@@ -1,0 +1,72 @@
+import { Buffer } from "node:buffer";
+import { stdin } from "node:process";
+import { abortable } from "../../../lib/async.ts";
+import { CliError, messageOf, usageError } from "../../../lib/errors.ts";
+import type { Modal } from "../../../lib/modal/client.ts";
+import { type Channel, openChannel } from "../../../lib/modal/hub/control.ts";
+import type { Session } from "../../../lib/modal/hub/sessions.ts";
+import { terminalSize } from "../../../lib/terminal/io.ts";
+import type { Context } from "../../context.ts";
+
+/** Windows has no signal for a new size. */
+const SIZE_CHECK_MS = 200;
+/** Undoes what a full-screen program may have left on: its screen, colours, hidden cursor, mouse and paste modes. */
+const RESET_MODES = "\x1b[?1047l\x1b[0m\x1b[?25h\x1b[?1l\x1b[?1000l\x1b[?1002l\x1b[?1006l\x1b[?2004l\r\n";
+
+export function requireTerminal({ io, flags }: Context): void {
+  if (Deno.stdin.isTerminal() && io.stdout.isTerminal && !flags.json) return;
+  throw usageError(
+    "A shell needs a terminal for its input and output",
+    "Run this in one, without --json. For commands in a file, use `m-gpux hub run FILE.sh`.",
+  );
+}
+
+/**
+ * Hands this terminal to a new shell in the session until that shell exits.
+ *
+ * @returns Whether anything else still runs in the session.
+ * @throws {CliError} If the connection is lost, which it also is when the session ends.
+ */
+export async function runShell(ctx: Context, modal: Modal, session: Session): Promise<{ inUse: boolean }> {
+  try {
+    using channel = await abortable(openChannel(modal, session), ctx.signal);
+    using _ = lendTerminal(channel);
+    return await abortable(showOutput(ctx, channel), ctx.signal);
+  } catch (cause) {
+    ctx.io.stdout.write(RESET_MODES);
+    ctx.signal.throwIfAborted();
+    throw new CliError(`Lost the shell in "${session.name}": ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Opens the shell, and sends it every key, Ctrl-C included, and each new size. */
+function lendTerminal(channel: Channel): Disposable {
+  let size = currentSize();
+  channel.send({ op: "shell", size, term: "xterm-256color" });
+  const sendKeys = (keys: Buffer | string): void => channel.send({ keys: Buffer.from(keys).toString("base64") });
+  const timer = setInterval(() => {
+    if (currentSize().join() !== size.join()) channel.send({ size: size = currentSize() });
+  }, SIZE_CHECK_MS);
+  // A terminal that was closed fails every call, and has no mode left to restore.
+  stdin.on("error", () => {}).setRawMode(true).on("data", sendKeys).resume();
+  return {
+    [Symbol.dispose](): void {
+      clearInterval(timer);
+      stdin.off("data", sendKeys).pause().setRawMode(false);
+    },
+  };
+}
+
+async function showOutput({ io }: Context, { replies }: Channel): Promise<{ inUse: boolean }> {
+  for await (const { output, inUse } of replies) {
+    if (typeof output !== "string") return { inUse: inUse === true };
+    // Even in raw mode this terminal adds a carriage return to a line feed, so a bare one is sent as "index".
+    io.stdout.write(Buffer.from(atob(output).replace(/(?<!\r)\n/g, "\x1bD"), "latin1"));
+  }
+  throw new Error("the connection closed");
+}
+
+function currentSize(): [columns: number, rows: number] {
+  const { columns, rows } = terminalSize();
+  return [columns, rows];
+}

@@ -1,0 +1,58 @@
+import { CliError } from "../../../lib/errors.ts";
+import type { Modal } from "../../../lib/modal/client.ts";
+import { endingOf } from "../../../lib/modal/hub/ending.ts";
+import type { Session } from "../../../lib/modal/hub/sessions.ts";
+import { Progress } from "../../../lib/terminal/progress.ts";
+import type { Context } from "../../context.ts";
+import { connect } from "../../shared/modal.ts";
+import { chooseSession } from "./choose.ts";
+import { explainEnding, stillRunning } from "./describe.ts";
+import { followToEnd, sayHowItEnded } from "./follow.ts";
+import { endedJustNow, reach, showLink } from "./link.ts";
+import { requireTerminal, runShell } from "./terminal.ts";
+
+interface VisitOptions {
+  session?: string;
+  shell: boolean;
+  noOpen: boolean;
+}
+
+/** Returns to a session that another command launched. Nothing that happens here stops it. */
+export async function visit(ctx: Context, options: VisitOptions): Promise<void> {
+  const modal = await connect(ctx);
+  const session = await chooseSession(ctx, modal, options.session);
+  const pullHint = `\`m-gpux hub pull --session ${session.name}\` brings its files home.`;
+  if (session.state === "ended") {
+    const { message, nextStep = "" } = explainEnding(session, await endingOf(modal, session));
+    throw new CliError(`Cannot open it: ${message}`, { nextStep: `${nextStep} ${pullHint}`.trim() });
+  }
+  let ended: Session | undefined;
+  try {
+    ended = await enter(ctx, modal, session, options);
+  } finally {
+    if (!ended) ctx.io.warn(stillRunning(session));
+  }
+  if (!ended) return;
+  await sayHowItEnded(ctx, modal, ended);
+  ctx.io.note(pullHint);
+}
+
+/** Returns the session if it ended during the visit. */
+async function enter(
+  ctx: Context,
+  modal: Modal,
+  session: Session,
+  { shell, noOpen }: VisitOptions,
+): Promise<Session | undefined> {
+  if (shell || session.mode === "shell" && !ctx.flags.json) {
+    requireTerminal(ctx);
+    return await runShell(ctx, modal, session).then(() => undefined, async (error: unknown) => {
+      return !ctx.signal.aborted && await endedJustNow(modal, session) || Promise.reject(error);
+    });
+  }
+  if (session.mode === "run" && !ctx.flags.json) return await followToEnd(ctx, modal, session);
+  using progress = new Progress(ctx.io, session.state === "starting" ? "Waiting for its machine" : "Connecting");
+  const url = await reach(ctx, modal, session);
+  progress[Symbol.dispose]();
+  await showLink(ctx, session, url, noOpen);
+}

@@ -1,0 +1,2 @@
+/** Models downloaded from Hugging Face. Deployments and sessions share them. */
+export const HF_CACHE = { path: "/root/.cache/huggingface", volume: "m-gpux-hf-cache" } as const;

@@ -1,0 +1,25 @@
+import { createHash } from "node:crypto";
+import { chunksOf, sizeOf } from "../modal/content.ts";
+import { fileError } from "../store/files.ts";
+
+export async function hashChunks(chunks: AsyncIterable<Uint8Array>, signal?: AbortSignal): Promise<string> {
+  const hash = createHash("sha256");
+  for await (const chunk of chunks) {
+    signal?.throwIfAborted();
+    hash.update(chunk);
+  }
+  return hash.digest("hex");
+}
+
+export async function hashFile(path: string, signal?: AbortSignal): Promise<string> {
+  try {
+    return await hashChunks(chunksOf(path, 0, await sizeOf(path)), signal);
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
+}
+
+/** A few hex digits that tell one text from another in a name. */
+export function shortHash(text: string, digits: number): string {
+  return createHash("sha256").update(text).digest("hex").slice(0, digits);
+}

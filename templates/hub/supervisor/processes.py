@@ -1,0 +1,138 @@
+"""The user's processes: those below the supervisor. Whatever Modal runs beside it, such as a probe, is not one."""
+
+import contextlib
+import ctypes
+import os
+import re
+import signal
+import sys
+import time
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+import psutil
+
+PR_SET_CHILD_SUBREAPER = 36
+SAVE_SECONDS = 15
+INTERPRETER = re.compile(r"python[\d.]*|bash|sh|zsh|node|Rscript|julia|perl|ruby")
+OWN_FOLDER = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Load:
+    cores: float
+    watched_cores: float
+    memory_gib: float
+
+
+class Meter:
+    """Measures the processes' load since its last reading, in logical cores."""
+
+    def __init__(self) -> None:
+        self._cpu_seconds: dict[int, float] = {}
+        self._read_at = time.monotonic()
+
+    def read(self, unwatched: int | None) -> Load:
+        cpu_seconds, memory = {}, 0
+        for process in descendants():
+            with contextlib.suppress(psutil.Error):
+                # Children that have ended count too, so that a build of many short steps is seen.
+                cpu_seconds[process.pid] = sum(process.cpu_times()[:4])
+                memory += process.memory_info().rss
+        now = time.monotonic()
+        elapsed = max(now - self._read_at, 0.01)
+        cores = {pid: max(0, used - self._cpu_seconds.get(pid, 0)) / elapsed for pid, used in cpu_seconds.items()}
+        self._cpu_seconds, self._read_at = cpu_seconds, now
+        total = sum(cores.values())
+        return Load(total, total - cores.get(unwatched, 0), memory / 2**30)
+
+
+def adopt_orphans() -> None:
+    """Keeps a job that was started with nohup or tmux below the supervisor when its shell ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def descendants() -> list[psutil.Process]:
+    return [process for process in psutil.Process().children(recursive=True) if is_alive(process)]
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def reap_orphans(awaited: Container[int | None]) -> None:
+    """Clears away the adopted processes that have ended. Other threads wait for those in `awaited`."""
+    for process in psutil.Process().children():
+        if process.pid not in awaited:
+            with contextlib.suppress(ChildProcessError):
+                os.waitpid(process.pid, os.WNOHANG)
+
+
+def scripts() -> list[psutil.Process]:
+    found = []
+    for process in descendants():
+        with contextlib.suppress(psutil.Error):
+            if is_script(process.cmdline()) and process.status() != psutil.STATUS_STOPPED:
+                found.append(process)
+    return found
+
+
+def is_script(command: list[str]) -> bool:
+    """Whether an interpreter is running a file of the user's.
+
+    A prompt, a kernel and an installed tool such as tensorboard can wait for ever, so they count only while they
+    use the CPU or a GPU.
+    """
+    if not command or not INTERPRETER.fullmatch(PurePath(command[0]).name):
+        return False
+    for word in command[1:]:
+        if word in ("-m", "-c"):
+            return False
+        if not word.startswith("-"):
+            path = PurePath(word)
+            installed = path.is_absolute() and (path.parent.name == "bin" or "site-packages" in path.parts)
+            return not installed and path.parent != OWN_FOLDER
+    return False
+
+
+def interrupt(processes: list[psutil.Process]) -> None:
+    """Presses Ctrl-C, which unlike SIGTERM lets a Python script close its files, and waits while they save."""
+    family = set(processes)
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            family.update(process.children(recursive=True))
+    send(family, signal.SIGINT)
+    wait_for(processes)
+
+
+def stop_all(shells: Container[int]) -> None:
+    """Ends every process, politely at first. Jupyter shuts its kernels down by itself."""
+    processes = descendants()
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            if "ipykernel_launcher" not in process.cmdline():
+                process.send_signal(signal.SIGHUP if process.pid in shells else signal.SIGTERM)
+    wait_for(processes)
+    send(descendants(), signal.SIGKILL)
+
+
+def send(processes: Iterable[psutil.Process], number: int) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.send_signal(number)
+
+
+def wait_for(processes: list[psutil.Process]) -> None:
+    deadline = time.monotonic() + SAVE_SECONDS
+    while any(map(is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+
+
+def exit_code(returncode: int) -> int:
+    """As a shell reports it."""
+    return returncode if returncode >= 0 else 128 - returncode
