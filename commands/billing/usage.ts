@@ -17,7 +17,7 @@ export default defineCommand({
     "Figures are before credits, in UTC days, and up to the last full hour. They cover every environment unless --env names one.",
   parameters: {
     days: withDefault("30", flag.value("N", "How many days to cover, today included", wholeNumber(1, MAX_DAYS))),
-    account: flag.list("NAME", "Read this profile; may be repeated", { complete: "profiles" }),
+    account: flag.list("NAME", "Read this profile", { complete: "profiles" }),
     all: flag.switch("Read every profile"),
     by: withDefault("app", choiceFlag(["app", "day", "account"], "What each row is")),
     csv: flag.switch("Print the rows as CSV"),

@@ -1,7 +1,7 @@
 import type { Gpu } from "./gpus.ts";
 import { readVllmFlags } from "./fit/vllm_flags.ts";
 
-/** A model worth starting with, and a GPU that holds it at this context with room to spare. */
+/** A model worth starting with, and the cheapest GPU that holds it at this context with room to spare. */
 export interface Preset {
   model: string;
   summary: string;
@@ -21,10 +21,10 @@ export const PRESETS: readonly Preset[] = [
   preset("Qwen/Qwen3-4B-Instruct-2507", "L4", 32_768, "Small and quick"),
   preset("Qwen/Qwen2.5-7B-Instruct-AWQ", "T4", 32_768, "The cheapest to run"),
   preset("meta-llama/Llama-3.1-8B-Instruct", "L4", 16_384, "Meta's all-rounder", { gated: true }),
-  preset("openai/gpt-oss-20b", "L40S", 131_072, "Reasoning and tools, long context"),
+  preset("openai/gpt-oss-20b", "L4", 131_072, "Reasoning and tools, long context"),
   preset("Qwen/Qwen3-Coder-30B-A3B-Instruct-FP8", "L40S", 65_536, "For code and coding agents"),
-  preset("Qwen/Qwen3-32B-FP8", "H100", 32_768, "A larger all-rounder"),
-  preset("openai/gpt-oss-120b", "H200", 131_072, "The strongest here"),
+  preset("Qwen/Qwen3-32B-FP8", "A100-80GB", 32_768, "A larger all-rounder"),
+  preset("openai/gpt-oss-120b", "A100-80GB", 65_536, "The strongest here"),
 ];
 
 export function findPreset(model: string): Preset | undefined {

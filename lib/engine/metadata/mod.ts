@@ -1,4 +1,5 @@
 import { FormatError, isObject, type JsonObject, parseJsonFile } from "../../../proxy/formats/json.ts";
+import { decodeText, EncodingError } from "../../../proxy/formats/text.ts";
 import { CliError } from "../../errors.ts";
 import { type ModelMetadata, quantizationOf } from "../../plan/fit/model.ts";
 import { MAX_CONFIG_BYTES, MAX_LISTING_BYTES, type Source } from "./source.ts";
@@ -11,6 +12,9 @@ const CONFIG = "config.json";
 const MISTRAL_CONFIG = "params.json";
 const INDEX = "model.safetensors.index.json";
 const SHARD_NUMBER = /-\d+(?=-of-\d+\.)/;
+
+/** Python writes these words into JSON and reads them back, and real configs hold them. */
+const NOT_FINITE = /(Infinity|NaN)(?=\s*[,\]}])/g;
 
 /**
  * Reads a model's config and sizes its weights, without reading them.
@@ -43,11 +47,12 @@ function checkLoadable({ name, files }: Source): void {
 
 async function readJson(source: Source, file: string, maxBytes: number): Promise<JsonObject> {
   try {
-    const json = parseJsonFile(await source.read(file, maxBytes), maxBytes);
+    const text = decodeText(await source.read(file, maxBytes)).replace(NOT_FINITE, "1e999");
+    const json = parseJsonFile(new TextEncoder().encode(text), Infinity);
     if (isObject(json)) return json;
     throw new FormatError("it is not a JSON object");
   } catch (cause) {
-    if (!(cause instanceof FormatError)) throw cause;
+    if (!(cause instanceof FormatError || cause instanceof EncodingError)) throw cause;
     throw new CliError(`Cannot read ${file} of ${source.name}: ${cause.message}`, {
       cause,
       nextStep: "Repair the file, or use another copy of the model.",

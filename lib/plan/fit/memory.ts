@@ -1,7 +1,7 @@
 import { findGpu, type Gpu, type GpuModel } from "../gpus.ts";
 import { type CacheLayout, kvBytesPerToken, longestContext, requestBytes } from "./kv_cache.ts";
 import type { Model } from "./model.ts";
-import { gpuObstacle, isUnproven, modelObstacle, usesFloat32 } from "./obstacles.ts";
+import { gpuDoubt, gpuObstacle, modelObstacle, usesFloat32 } from "./obstacles.ts";
 import type { EngineSettings } from "./vllm_flags.ts";
 
 export { GPU_MEMORY_UTILIZATION } from "./vllm_flags.ts";
@@ -9,13 +9,16 @@ export { GPU_MEMORY_UTILIZATION } from "./vllm_flags.ts";
 export const GIB = 2 ** 30;
 
 /** What vLLM takes besides weights and cache, in GiB. docs/fit.md holds these against published logs. */
-const OVERHEAD = { base: 1.5, largeBatches: 7, multimodal: 1, severalGpus: 1 };
+const OVERHEAD = { base: 1.5, manyTokens: 3, manySequences: 7, multimodal: 1, severalGpus: 1 };
+
+/** Quantised weights grow as they are repacked and padded for the GPU's kernels. */
+const GROWTH = { quantised: 1.02, mxfp4: 1.07 };
 
 /** How far off the overhead may be, as a share of it. A result within that of the line is "tight". */
 const DOUBT = 0.5;
 
-/** More sequences at once than this count as large batches. */
-const SMALL_BATCH_SEQUENCES = 256;
+/** The most that the base overhead covers. These are vLLM's defaults on small GPUs. */
+const SMALL_BATCH = { tokens: 2048, sequences: 256 };
 
 /** `"tight"` is too near the line to be sure of, on either side of it. */
 export type Verdict = "fits" | "tight" | "no";
@@ -57,8 +60,8 @@ export function estimate(model: Model, gpu: Gpu, context: number, settings: Engi
   const card = cardOf(gpu);
   const layout = cacheLayout(model, gpu, settings);
   const budgetBytes = card.usableGib * GIB * settings.utilization;
-  const weightBytes = model.weightBytes * (usesFloat32(model.shape, card, settings) ? 2 : 1) / layout.shards;
-  const overheadBytes = overheadGib(model, card, layout.shards, settings) * GIB;
+  const weightBytes = loadedBytes(model, card, settings) / layout.shards;
+  const overheadBytes = overheadGib(layout, settings) * GIB;
   const poolBytes = budgetBytes - weightBytes - overheadBytes;
   const needed = requestBytes(layout, context);
   const doubt = overheadBytes * DOUBT;
@@ -94,7 +97,7 @@ export function cacheLayout({ shape }: Model, gpu: Gpu, settings: EngineSettings
     shape,
     shards: Math.min(settings.tensorParallel ?? gpu.count, gpu.count),
     bytesPerValue: settings.kvCacheDtype?.startsWith("fp8") ? 1 : unquantised,
-    batchedTokens: settings.batchedTokens ?? vllmDefaults(card).batchedTokens,
+    batchedTokens: batchedTokens(card, settings),
   };
 }
 
@@ -105,19 +108,22 @@ export function cardOf({ type }: Gpu): GpuModel {
 }
 
 /** vLLM works in larger batches on larger GPUs, the A100 excepted. */
-function vllmDefaults({ type, usableGib }: GpuModel): { batchedTokens: number; maxSequences: number } {
-  if (usableGib < 70 || type.startsWith("A100")) return { batchedTokens: 2048, maxSequences: 256 };
-  return { batchedTokens: usableGib < 160 ? 8192 : 16_384, maxSequences: 1024 };
+function batchedTokens({ type, usableGib }: GpuModel, settings: EngineSettings): number {
+  if (settings.batchedTokens) return settings.batchedTokens;
+  if (usableGib < 70 || type.startsWith("A100")) return SMALL_BATCH.tokens;
+  return usableGib < 160 ? 8192 : 16_384;
 }
 
-function maxSequences(card: GpuModel, settings: EngineSettings): number {
-  return settings.maxSequences ?? vllmDefaults(card).maxSequences;
-}
-
-function overheadGib({ shape }: Model, card: GpuModel, shards: number, settings: EngineSettings): number {
-  return (maxSequences(card, settings) > SMALL_BATCH_SEQUENCES ? OVERHEAD.largeBatches : OVERHEAD.base) +
+function overheadGib({ shape, shards, batchedTokens }: CacheLayout, settings: EngineSettings): number {
+  const forTokens = batchedTokens > SMALL_BATCH.tokens ? OVERHEAD.manyTokens : OVERHEAD.base;
+  return (settings.maxSequences > SMALL_BATCH.sequences ? OVERHEAD.manySequences : forTokens) +
     (shape.multimodal && !settings.textOnly ? OVERHEAD.multimodal : 0) +
     (shards > 1 ? OVERHEAD.severalGpus : 0);
+}
+
+function loadedBytes({ shape, weightBytes, quantization }: Model, card: GpuModel, settings: EngineSettings): number {
+  if (quantization) return weightBytes * (quantization === "mxfp4" ? GROWTH.mxfp4 : GROWTH.quantised);
+  return weightBytes * (usesFloat32(shape, card, settings) ? 2 : 1);
 }
 
 function caveatFor(
@@ -127,12 +133,12 @@ function caveatFor(
   poolBytes: number,
   settings: EngineSettings,
 ): Caveat | undefined {
-  if (isUnproven(model, card)) return { reason: `${model.quantization} weights are not known to run on ${card.type}` };
+  const doubt = gpuDoubt(model, card);
+  if (doubt) return { reason: doubt };
   if (!linear || poolBytes <= 0) return undefined;
   // vLLM wants a cache block for each sequence that may run. A block holds one state for each attention layer.
   const blocks = Math.floor(poolBytes * shards / (linear.stateBytes * Math.max(1, fullLayers)));
-  const wanted = maxSequences(card, settings);
-  if (blocks >= wanted) return undefined;
-  const reason = `its cache holds the state of about ${blocks} sequences, and vLLM allows for ${wanted}`;
+  if (blocks >= settings.maxSequences) return undefined;
+  const reason = `its cache holds the state of about ${blocks} sequences, and vLLM allows for ${settings.maxSequences}`;
   return { reason, maxSequences: Math.floor(blocks / 2) };
 }

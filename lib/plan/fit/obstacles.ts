@@ -49,7 +49,9 @@ export function gpuObstacle(
   if (usesFloat32(shape, card, settings)) return `${quantization} weights do not run in float32`;
 }
 
-/** Whether vLLM accepts this quantisation on a GPU of this age, but is not known to run it there. */
-export function isUnproven({ quantization }: Model, card: GpuModel): boolean {
-  return card.capability < BFLOAT16_CAPABILITY && !["awq", "gptq", undefined].includes(quantization);
+/** Why the model may not run on this GPU, although nothing is known to forbid it. */
+export function gpuDoubt({ quantization }: Model, { type, capability }: GpuModel): string | undefined {
+  if (type === "B300") return "a B300 wants a newer CUDA than a deployment's image has";
+  if (capability >= BFLOAT16_CAPABILITY || ["awq", "gptq", undefined].includes(quantization)) return undefined;
+  return `${quantization} weights are not known to run on ${type}`;
 }

@@ -1,5 +1,6 @@
 import { isObject, type JsonObject, tryParseJson } from "../../../proxy/formats/json.ts";
 import { parseTokens } from "../quantities.ts";
+import { MAX_INFLIGHT } from "../serve/limits.ts";
 
 /** The share of each GPU's memory that a deployment gives to vLLM. */
 export const GPU_MEMORY_UTILIZATION = 0.92;
@@ -11,7 +12,7 @@ export interface EngineSettings {
   dtype?: string;
   kvCacheDtype?: string;
   tensorParallel?: number;
-  maxSequences?: number;
+  maxSequences: number;
   batchedTokens?: number;
   textOnly?: boolean;
   revision?: string;
@@ -43,7 +44,7 @@ export function readVllmFlags(args: readonly string[]): Map<string, string> {
   return flags;
 }
 
-/** A value that makes no sense is left for vLLM to refuse. */
+/** A deployment's settings, with `args` on top. A value that makes no sense is left for vLLM to refuse. */
 export function engineSettings(args: readonly string[] = []): EngineSettings {
   const flags = readVllmFlags(args);
   const positive = (name: string): number | undefined => {
@@ -58,7 +59,7 @@ export function engineSettings(args: readonly string[] = []): EngineSettings {
     dtype: flags.get("dtype"),
     kvCacheDtype: flags.get("kv-cache-dtype"),
     tensorParallel: positive("tensor-parallel-size"),
-    maxSequences: positive("max-num-seqs"),
+    maxSequences: positive("max-num-seqs") ?? MAX_INFLIGHT,
     batchedTokens: positive("max-num-batched-tokens"),
     textOnly: flags.has("language-model-only"),
     revision: flags.get("revision"),
