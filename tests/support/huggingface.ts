@@ -63,7 +63,9 @@ export function startHub() {
   const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {}, signal: closing.signal }, answer);
   hub.url = `http://127.0.0.1:${server.addr.port}`;
   hub.env = { HF_ENDPOINT: hub.url };
-  for (const [id, model] of Object.entries(MODELS)) hub.add(id, model);
+  for (const [id, { base, files, ...model }] of Object.entries(MODELS)) {
+    hub.add(id, { ...model, files: { ...!base && { "chat_template.jinja": "{{ messages }}" }, ...files } });
+  }
   return hub;
 }
 

@@ -45,7 +45,7 @@ const gptOss = (layers) =>
     ...quantised("mxfp4"),
   });
 
-/** The shapes of well-known models, and the size of their checkpoints. */
+/** The shapes of well-known models, and the size of their checkpoints. A `base` model has no chat template. */
 export const MODELS = {
   "Qwen/Qwen2.5-1.5B-Instruct": { weightsGib: 2.88, config: qwen25(28, 1536, 12, 2) },
   "Qwen/Qwen2.5-7B-Instruct": { weightsGib: 14.19, config: qwen25(28, 3584, 28, 4) },
@@ -119,6 +119,7 @@ export const MODELS = {
   "distilbert/distilgpt2": {
     weightsGib: 0.3286,
     dtype: "F32",
+    base: true,
     config: { model_type: "gpt2", n_layer: 6, n_head: 12, n_embd: 768, n_positions: 1024 },
   },
 };
