@@ -50,7 +50,8 @@ export function buildImage(modal: Modal, appId: string, layers: Layer[], options
         : { dockerfileCommands: commands };
       const reply = await modal.rpc.imageGetOrCreate({
         appId,
-        image: { ...image, contextMountId },
+        // Modal's own client sends these two empty, so an export's image has the same recipe.
+        image: { ...image, contextMountId, gpuConfig: {}, imageRegistryConfig: {} },
         builderVersion: IMAGE_BUILDER_VERSION,
         namespace: Namespace.workspace,
       }, { signal: options.signal });

@@ -6,6 +6,7 @@ import { CONCURRENT_INPUTS, MAX_INFLIGHT, TARGET_INPUTS } from "../../plan/serve
 import { appNameOf } from "../../plan/serve/names.ts";
 import { resourcesOf, type ServePlan } from "../../plan/serve/plan.ts";
 import { ENGINE_ADDRESS, servedName, vllmCommand } from "../../plan/serve/vllm.ts";
+import { HF_CACHE } from "../hf_cache.ts";
 import { FUNCTION_NAME, type Settings } from "./deployments.ts";
 import { keyListPath, REVOKED_FOLDER } from "./keys.ts";
 import { appFolder, STATE_VOLUME } from "./state.ts";
@@ -23,7 +24,7 @@ const VLLM_CACHE = "/root/.cache/vllm";
 
 /** Volume names by the folder that each is mounted on. */
 export const VOLUMES: Readonly<Record<string, string>> = {
-  "/root/.cache/huggingface": "m-gpux-hf-cache",
+  [HF_CACHE.path]: HF_CACHE.volume,
   [VLLM_CACHE]: "m-gpux-vllm-cache",
   [STATE_FOLDER]: STATE_VOLUME,
 };

@@ -34,6 +34,7 @@ export function defineFunction(plan: ServePlan, { imageId, mountIds, secretIds, 
     definitionType: DEFINED_IN_FILE,
     functionType: PLAIN_FUNCTION,
     methodDefinitionsSet: true,
+    classParameterInfo: {},
     mountClientDependencies: true,
     ExperimentalConcurrentCancellations: true,
 

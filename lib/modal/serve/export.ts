@@ -1,4 +1,5 @@
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
+import { fillPython } from "../../../templates/fill.ts";
 import { readTemplate } from "../../../templates/mod.ts";
 import { appNameOf } from "../../plan/serve/names.ts";
 import { SERVE_PLAN, type ServePlan } from "../../plan/serve/plan.ts";
@@ -45,14 +46,7 @@ export async function renderRunner(plan: ServePlan): Promise<string> {
     LAYERS: LAYER_COMMANDS,
   };
   const template = await readTemplate(`serve/${RUNNER_FILE}`);
-  return template
-    .replace(/^([A-Z_]+) = \.\.\.$/gm, (_, name: string) => `${name} = ${pythonLiteral(values[name])}`)
-    .replace(/^# +vllm serve$/m, () => commandComment(vllmCommand(plan)));
-}
-
-/** For text, numbers, lists and maps, JSON is Python too. */
-function pythonLiteral(value: unknown): string {
-  return value === undefined ? "None" : JSON.stringify(value, null, 4).replace(/([^[{,])\n(?= *[\]}])/g, "$1,\n");
+  return fillPython(template, values).replace(/^# +vllm serve$/m, () => commandComment(vllmCommand(plan)));
 }
 
 /** One flag to a line. Quoting escapes every line break, so no argument can leave the comment. */

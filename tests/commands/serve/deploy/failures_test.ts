@@ -1,0 +1,187 @@
+import assert from "node:assert/strict";
+import { APP, deployScene, MODEL, OTHER_MODEL, statusFor } from "../../../support/deploying.ts";
+import { Status } from "../../../support/modal/mod.ts";
+import { eventually } from "../../../support/wait.ts";
+
+const DEPLOY = ["serve", "deploy", MODEL, "--keep-warm", "--yes"];
+const REDEPLOY = ["serve", "deploy", OTHER_MODEL, "--keep-warm", "--yes"];
+
+/** Starts a command, and presses Ctrl-C while Modal is handling `rpc`. */
+async function interruptAt({ modal, user }, args, rpc, fault = { hang: true }) {
+  const before = modal.requests(rpc).length;
+  const lift = modal.fault({ rpc, times: 1, ...fault });
+  const command = user.start(args);
+  await eventually(() => modal.requests(rpc).length > before);
+  command.kill("SIGINT");
+  const result = await command.finished;
+  lift();
+  assert.equal(result.code, 130, result.stderr);
+  return result;
+}
+
+Deno.test("a refusal is explained, and leaves nothing", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user } = scene;
+  const refuse = (rpc, code, details) => () => modal.fault({ rpc, code, details });
+  for (
+    const [name, arrange, explanation] of [
+      [
+        "bad token",
+        refuse("AuthTokenGet", Status.UNAUTHENTICATED, "Token not found"),
+        /rejected the token[^]*account add/,
+      ],
+      ["failed build", () => modal.failBuilds(/uv pip/, "No solution found\n"), /No solution found[^]*Cannot build/],
+      [
+        "no payment method",
+        refuse("FunctionCreate", Status.INVALID_ARGUMENT, "Add a payment method"),
+        /settings\/billing/,
+      ],
+      ["spend limit", refuse("AppPublish", Status.RESOURCE_EXHAUSTED, "Spend limit reached"), /Raise the limit/],
+    ]
+  ) {
+    await t.step(name, async () => {
+      const lift = arrange();
+      const { code, stdout, stderr } = await user.run([...DEPLOY, "--quiet"]);
+      lift();
+      assert.deepEqual([code, stdout], [1, ""]);
+      assert.match(stderr, explanation);
+      scene.assertNothingLeft();
+    });
+  }
+
+  await t.step("a clean-up that fails says what may be billing", async () => {
+    const lifts = ["AppPublish", "AppStop"].map((rpc) => modal.fault({ rpc, code: Status.PERMISSION_DENIED }));
+    const { code, json } = await user.run([...DEPLOY, "--json", "--profile", "acme"]);
+    for (const lift of lifts) lift();
+    assert.equal(code, 1);
+    assert.match(json.error.nextStep, /may still be billing.*`m-gpux stop m-gpux-llm-api --profile acme`/);
+    await user.ok(["stop", APP, "--yes"]);
+    scene.assertNothingLeft();
+  });
+});
+
+Deno.test("Ctrl-C in any phase of a first deploy leaves nothing", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const slow = { latencyMs: 1000 };
+  for (
+    const [rpc, fault] of [
+      ["VolumePutFiles"],
+      ["AppCreate", slow],
+      ["ImageJoinStreaming"],
+      ["FunctionCreate"],
+      ["AppPublish", slow],
+      ["AppGetLogs"],
+    ]
+  ) {
+    await t.step(rpc, async () => {
+      assert.match((await interruptAt(scene, DEPLOY, rpc, fault)).stderr, /no GPU is billing/);
+      scene.assertNothingLeft();
+    });
+  }
+});
+
+Deno.test("a model that cannot load", async (t) => {
+  await using scene = await deployScene({ engine: { fail: "context" } });
+  const { modal, user, vllm } = scene;
+
+  await t.step("is tried once, explained and taken down", async () => {
+    const { code, stderr } = await user.run(DEPLOY);
+    assert.equal(code, 1);
+    assert.match(stderr, /The context is too long[^]*Use --context 26192 or less[^]*no GPU is billing/);
+    assert.equal(vllm.starts().length, 1);
+    scene.assertNothingLeft();
+  });
+
+  await t.step("is not kept warm in a loop when nobody waits for it", async () => {
+    assert.equal((await scene.deploy(MODEL, "--keep-warm", "--no-wait")).ready, false);
+    const task = await eventually(() => modal.all("ta").find(({ app }) => app === scene.app()));
+    await task.run;
+    const { json: status, stderr } = await user.ok(["serve", "status", "--json"]);
+    assert.deepEqual([status.state, status.failure.kind], ["asleep", "context_too_long"]);
+    assert.match(stderr, /No container is kept warm/);
+    assert.deepEqual([modal.functionOf(scene.app()).minContainers, vllm.starts().length], [0, 2]);
+    await modal.stopApp(scene.app());
+  });
+
+  await t.step("nor is a container that crashes before it can answer", async () => {
+    const lift = modal.fault({ rpc: "ContainerHello", code: Status.PERMISSION_DENIED });
+    const { code, stderr } = await user.run(DEPLOY);
+    lift();
+    assert.equal(code, 1);
+    assert.match(stderr, /Its container ended \(exit code 1\)/);
+    scene.assertNothingLeft();
+  });
+});
+
+Deno.test("a redeploy that fails", async (t) => {
+  await using scene = await deployScene();
+  const { modal, user, vllm, hub } = scene;
+  await user.ok(["serve", "deploy", MODEL, "--yes"], { env: { HF_TOKEN: hub.token } });
+  const [working, { tags }, { url }] = [scene.definition(), scene.app(), modal.functionOf(scene.app())];
+
+  function assertRestored() {
+    assert.deepEqual([scene.definition(), scene.app().tags], [working, tags]);
+    assert.equal(modal.functionOf(scene.app()).minContainers, 0);
+    assert.ok(modal.runningTasks().every(({ definition }) => definition.function.warmPoolSize === 0));
+  }
+
+  await t.step("before the switch leaves the running container alone", async () => {
+    const [task] = modal.runningTasks();
+    const lift = modal.fault({ rpc: "AppPublish", code: Status.RESOURCE_EXHAUSTED, details: "Spend limit reached" });
+    assert.match((await user.run(REDEPLOY)).stderr, /is as it was/);
+    lift();
+    assert.match((await interruptAt(scene, REDEPLOY, "FunctionCreate")).stderr, /is as it was/);
+    assert.deepEqual(modal.runningTasks().map(({ id }) => id), [task.id]);
+    assertRestored();
+  });
+
+  await t.step("is not passed by the old container's answer, and puts the old version back", async () => {
+    vllm.configure({ fail: "oom" });
+    const { code, stderr } = await user.run([...REDEPLOY, "--force"], { env: { HF_TOKEN: "hf_wrong" } });
+    assert.equal(code, 1);
+    assert.match(stderr, /This replaces "m-gpux-llm-api"[^]*ran out of memory[^]*previous version .* is back/);
+    assertRestored();
+    assert.equal((await user.ok(["serve", "status", "--json"])).json.failure, null);
+
+    vllm.configure({});
+    assert.equal(await statusFor(url, await scene.key()), 200);
+    const { args, env } = vllm.starts().at(-1);
+    assert.deepEqual([args[1], env.HF_TOKEN], [MODEL, hub.token]);
+  });
+
+  await t.step("by Ctrl-C while the model loads puts it back too", async () => {
+    vllm.configure({ held: true });
+    const command = user.start(REDEPLOY);
+    await command.waitFor(/Loading the model/);
+    command.kill("SIGINT");
+    assert.equal((await command.finished).code, 130);
+    assertRestored();
+  });
+
+  await t.step("does not undo a deploy that someone else made meanwhile", async () => {
+    const command = user.start(REDEPLOY);
+    await command.waitFor(/Loading the model/);
+    await (await scene.newMachine()).ok(["serve", "deploy", MODEL, "--gpu", "H100", "--no-wait", "--yes"]);
+    command.kill("SIGINT");
+    await command.finished;
+    assert.equal(scene.definition().resources.gpuConfig.gpuType, "H100");
+  });
+});
+
+Deno.test("a redeploy over an app that cannot be put back says so, before and after", async () => {
+  await using scene = await deployScene({ engine: false });
+  scene.modal.addApp({ name: APP });
+  const { stderr } = await interruptAt(scene, DEPLOY, "AppGetLogs");
+  assert.match(stderr, /If that fails, the app is stopped[^]*could not be put back/);
+  scene.assertNothingLeft();
+});
+
+Deno.test("a deploy whose app is stopped from elsewhere ends", async () => {
+  await using scene = await deployScene({ engine: false });
+  const command = scene.user.start(DEPLOY);
+  await command.waitFor(/Waiting for a GPU/);
+  await scene.modal.stopApp(scene.app());
+  const { code, stderr } = await command.finished;
+  assert.equal(code, 1);
+  assert.match(stderr, /was stopped while it was starting/);
+});

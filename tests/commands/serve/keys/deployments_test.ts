@@ -1,0 +1,99 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { readDeployedKeys } from "../../../../lib/modal/serve/keys.ts";
+import { findState } from "../../../../lib/modal/serve/state.ts";
+import { APP, deployScene, MODEL } from "../../../support/deploying.ts";
+import { Status } from "../../../support/modal/mod.ts";
+
+const deploy = (user, ...flags) => user.ok(["serve", "deploy", MODEL, "--no-wait", "--yes", ...flags]);
+const create = async (user, name) => (await user.ok(["serve", "keys", "create", "--name", name, "--json"])).json;
+
+async function activeNames(modal, { workspace, environment = "main", app = APP } = {}) {
+  const state = await findState((await modal.connect(workspace)).with({ environment }));
+  return (await readDeployedKeys(state, app)).filter(({ active }) => active).map(({ name }) => name);
+}
+
+Deno.test("keys and several machines", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user: laptop } = scene;
+  const [desktop, empty] = [await scene.newMachine(), await scene.newMachine()];
+  await create(laptop, "mine");
+  await create(laptop, "shared");
+  await deploy(laptop);
+  await desktop.write(join(desktop.mgpuxHome, "api_keys.json"), await laptop.read("../.m-gpux/api_keys.json"));
+
+  await t.step("a machine with no keys adds its own, and wipes none", async () => {
+    assert.match((await deploy(empty)).stderr, /Keeping 2 keys that this machine does not have: "mine", "shared"/);
+    assert.deepEqual(await activeNames(modal), ["mine", "shared", "default"]);
+  });
+
+  await t.step("a revocation is not undone by a stale copy of the key file, under any name", async () => {
+    await laptop.ok(["serve", "keys", "revoke", "shared"]);
+    await laptop.ok(["serve", "stop", "--yes"]);
+    assert.match((await deploy(desktop, "--name", "b")).stderr, /"shared" was revoked on another machine/);
+    await deploy(desktop);
+    assert.deepEqual(await activeNames(modal, { app: "m-gpux-b" }), ["mine"]);
+    assert.deepEqual(await activeNames(modal), ["mine", "default"]);
+    assert.equal(JSON.parse(await desktop.read("../.m-gpux/api_keys.json")).at(-1).active, false);
+  });
+
+  await t.step("another machine's key is revoked by its name, or by the hash that status shows", async () => {
+    await empty.ok(["serve", "keys", "revoke", "mine"]);
+    const { keys: [key] } = (await laptop.ok(["serve", "status", "--json"])).json;
+    assert.deepEqual([key.name, key.onThisMachine], ["default", false]);
+    await laptop.ok(["serve", "keys", "revoke", key.hash]);
+    assert.deepEqual(await activeNames(modal), []);
+  });
+});
+
+Deno.test("keys and several accounts", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user } = scene;
+  const lab = modal.addWorkspace("lab", { environments: ["main", "dev"] });
+  const inLab = { workspace: lab, environment: "dev" };
+  await user.write(user.modalConfig, modal.profiles());
+  await deploy(user);
+  await deploy(user, "--profile", "lab", "--env", "dev");
+  const colleagues = modal.addDeployment({ name: "m-gpux-theirs", workspace: lab });
+
+  await t.step("a new key goes to this machine's deployments everywhere, and to no one else's", async () => {
+    assert.deepEqual((await create(user, "guest")).deployments, [
+      { profile: "acme", environment: "main", app: APP },
+      { profile: "lab", environment: "dev", app: APP },
+    ]);
+    assert.deepEqual(await activeNames(modal, inLab), ["default", "guest"]);
+    assert.deepEqual(await activeNames(modal, { workspace: lab, app: colleagues.app.name }), []);
+  });
+
+  await t.step("a revocation that does not arrive fails, names the place, and can be repeated", async () => {
+    for (
+      const [fault, place] of [
+        [{ rpc: "AuthTokenGet", code: Status.UNAUTHENTICATED }, /lab: The key "guest" still works on any deployment/],
+        [{ rpc: "VolumePutFiles", code: Status.PERMISSION_DENIED }, /still works on "m-gpux-llm-api" in .*"dev"/],
+      ]
+    ) {
+      const lift = modal.fault({ workspace: lab, ...fault });
+      const { code, stderr } = await user.run(["serve", "keys", "revoke", "guest"]);
+      lift();
+      assert.equal(code, 1);
+      assert.match(stderr, place);
+      assert.deepEqual([await activeNames(modal), await activeNames(modal, inLab)], [["default"], [
+        "default",
+        "guest",
+      ]]);
+    }
+    await user.ok(["serve", "keys", "revoke", "guest"]);
+    assert.deepEqual(await activeNames(modal, inLab), ["default"]);
+    assert.ok(modal.all("fu").every(({ requests }) => requests === 0));
+  });
+});
+
+Deno.test("revoking a key that the Python m-gpux built into its app fails, and says so", async () => {
+  await using scene = await deployScene({ engine: false });
+  const old = { name: "old", key: `sk-mgpux-${"0".repeat(48)}`, created: "2026-05-01T10:00:00", active: true };
+  await scene.user.write(join(scene.user.mgpuxHome, "api_keys.json"), JSON.stringify([old]));
+  scene.modal.addApp({ name: APP });
+  const { code, stderr } = await scene.user.run(["serve", "keys", "revoke", "old"]);
+  assert.equal(code, 1);
+  assert.match(stderr, /may still work on "m-gpux-llm-api", which has its keys built in/);
+});

@@ -1,0 +1,62 @@
+/** Spends real money, on the account that MODAL_TOKEN_ID and MODAL_TOKEN_SECRET name. See docs/live-checks.md. */
+import assert from "node:assert/strict";
+import { createModal } from "../../lib/modal/client.ts";
+import { appFolder, findState } from "../../lib/modal/serve/state.ts";
+import { removeFile } from "../../lib/modal/volumes.ts";
+import { newUser } from "../support/cli.ts";
+import { servedJourney } from "../support/served_journey.ts";
+import { eventually } from "../support/wait.ts";
+
+const MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct";
+const PASSED_ON = /^(MODAL_(TOKEN_ID|TOKEN_SECRET|ENVIRONMENT|SERVER_URL)|HF_ENDPOINT|(HTTPS|NO)_PROXY)$/i;
+
+Deno.test("a deployment on Modal itself", async (t) => {
+  const env = Object.fromEntries(Object.entries(Deno.env.toObject()).filter(([name]) => PASSED_ON.test(name)));
+  assert.ok(env.MODAL_TOKEN_ID && env.MODAL_TOKEN_SECRET, "Set MODAL_TOKEN_ID and MODAL_TOKEN_SECRET to run this");
+  await using user = await newUser({ MODAL_SERVER_URL: undefined, HF_ENDPOINT: undefined, ...env });
+  const json = async (...args) => (await user.ok([...args, "--json"])).json;
+  const before = await json("status");
+  // A new key goes to every deployment of the environment.
+  const served = before.apps.filter(({ kind }) => kind === "serve").map(({ name }) => name);
+  assert.deepEqual(served, [], "Set MODAL_ENVIRONMENT to an environment with no m-gpux deployment");
+
+  const name = `live-${crypto.randomUUID().slice(0, 8)}`;
+  const cleanUp = () => removeTraces(user, env, `m-gpux-${name}`);
+  const interrupt = () => cleanUp().finally(() => Deno.exit(130));
+  Deno.addSignalListener("SIGINT", interrupt);
+  console.error(`If this run is killed, stop its app with: m-gpux stop m-gpux-${name}`);
+  try {
+    const deploy = ["serve", "deploy", MODEL, "--gpu", "T4", "--name", name, "--idle", "2m", "--yes"];
+    const deployed = await json(...deploy);
+
+    await t.step("the dashboard and the probe see its container", async () => {
+      await eventually(async () => (await json("serve", "dashboard", "--name", name)).state === "ready");
+      assert.equal((await json("load", "probe", deployed.app, "--once")).gpus.length, 1);
+    });
+
+    await t.step("a redeploy that cannot load is undone, and the URL is kept", async () => {
+      const { code, stderr } = await user.run([...deploy, "--", "--no-such-flag"]);
+      assert.equal(code, 1);
+      assert.match(stderr, /refused one of its arguments[^]*previous version .* is back/);
+      const { url, answered } = await json("serve", "warmup", "--name", name);
+      assert.deepEqual([url, answered], [deployed.url, true]);
+    });
+
+    await servedJourney(t, user, { ...deployed, name });
+  } finally {
+    await cleanUp();
+    Deno.removeSignalListener("SIGINT", interrupt);
+  }
+});
+
+/** Stops the app if it is live, and removes its folder from the state Volume. */
+async function removeTraces(user, env, app) {
+  await user.run(["stop", app, "--yes"]);
+  await eventually(async () => !(await user.ok(["status", "--json"])).json.apps.some(({ name }) => name === app), {
+    what: `${app} to stop. It may still be billing: run \`m-gpux stop ${app}\``,
+  });
+  const { MODAL_TOKEN_ID: tokenId, MODAL_TOKEN_SECRET: tokenSecret, MODAL_ENVIRONMENT, MODAL_SERVER_URL } = env;
+  const account = { name: "live", tokenId, tokenSecret, environment: MODAL_ENVIRONMENT, serverUrl: MODAL_SERVER_URL };
+  const state = await findState(await createModal(account));
+  if (state) await removeFile(state.modal, state.volume, appFolder(app), { recursive: true });
+}

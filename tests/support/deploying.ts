@@ -1,0 +1,59 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { newUser } from "./cli.ts";
+import { installFakeVllm } from "./engine.ts";
+import { startHub } from "./huggingface.ts";
+import { startModal } from "./modal/mod.ts";
+
+export const APP = "m-gpux-llm-api";
+export const MODEL = "Qwen/Qwen3-8B";
+export const OTHER_MODEL = "Qwen/Qwen3-4B-Instruct-2507";
+
+/**
+ * All that `serve deploy` meets: Modal, whose containers run the stand-in engine with `engine` as its settings, the Hub,
+ * and a `user` with a profile. With `engine: false`, containers wait for a GPU that never comes.
+ */
+export async function deployScene({ engine = {}, env = {} } = {}) {
+  const stack = new AsyncDisposableStack();
+  const hub = stack.use(startHub());
+  const modal = await startModal();
+
+  /** Another machine of the same person, with no keys. */
+  async function newMachine() {
+    const user = stack.use(await newUser({ ...hub.env, MODAL_SERVER_URL: modal.url, ...env }));
+    await user.write(user.modalConfig, modal.profiles());
+    return user;
+  }
+
+  const user = await newMachine();
+  const bin = join(user.home, "engine");
+  const vllm = engine && await installFakeVllm(bin, engine);
+  if (vllm) modal.useEngine(bin);
+  stack.use(modal);
+
+  return {
+    modal,
+    hub,
+    user,
+    vllm,
+    newMachine,
+    app: () => modal.find("ap", APP),
+    /** The message of the function that is published. */
+    definition: () => modal.functionOf(modal.find("ap", APP)).definition.function,
+    /** Deploys, and gives the JSON result. */
+    deploy: async (...args) => (await user.ok(["serve", "deploy", "--yes", "--json", ...args])).json,
+    key: async (name = "default") => (await user.ok(["serve", "keys", "show", name])).stdout.trim(),
+    assertNothingLeft() {
+      assert.deepEqual(modal.liveApps().map(({ description }) => description), []);
+      assert.equal(modal.runningTasks().length, 0);
+    },
+    [Symbol.asyncDispose]: () => stack.disposeAsync(),
+  };
+}
+
+/** The status with which a server answers a key. */
+export async function statusFor(url, key) {
+  const response = await fetch(`${url}/v1/models`, { headers: { authorization: `Bearer ${key}` } });
+  await response.body.cancel();
+  return response.status;
+}
