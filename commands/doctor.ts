@@ -10,6 +10,8 @@ import { checkModal } from "./doctor/modal.ts";
 import { makeScrubber, variablesSet } from "./doctor/privacy.ts";
 import { type Context, defineCommand } from "./framework/mod.ts";
 
+const NO_BREAK = "\u00a0";
+
 interface Report {
   version: string;
   deno: string;
@@ -53,7 +55,7 @@ function render({ style, width }: Io, { version, deno, platform, variables, find
   const marks = { ok: style.green("✓"), warning: style.yellow("!"), problem: style.red("✗") };
   const rows = findings.map(({ check, status, message, fix }): [string, string] => [
     `${marks[status]} ${check}`,
-    fix ? `${message}\nFix: ${fix}` : message,
+    fix ? `${message}\nFix: ${keepCommandsWhole(fix)}` : message,
   ]);
   const counts = (["problem", "warning"] as const).flatMap((noun) => {
     const count = findings.filter(({ status }) => status === noun).length;
@@ -61,7 +63,12 @@ function render({ style, width }: Io, { version, deno, platform, variables, find
   });
   return [
     `m-gpux ${version}, Deno ${deno}, ${platform}\nVariables set: ${variables.join(", ") || "none"}`,
-    renderList(rows, width),
+    renderList(rows, width).replaceAll(NO_BREAK, " "),
     counts.length > 0 ? `${counts.join(" and ")}.` : "All is well.",
   ].join("\n\n");
+}
+
+/** A command that is pasted in two lines runs without its last flags. */
+function keepCommandsWhole(text: string): string {
+  return text.replace(/`[^`]+`/g, (command) => command.replaceAll(" ", NO_BREAK));
 }

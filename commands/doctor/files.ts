@@ -74,10 +74,6 @@ async function checkWritable(folder: string): Promise<Finding | undefined> {
   if (!info) return undefined;
   if (!info.isDirectory) return problem("permissions", `${folder} is not a folder`, "Move it away, or set MGPUX_HOME.");
   if (await access(folder, constants.W_OK | constants.X_OK).then(() => true, () => false)) return undefined;
-  const path = pathForShell(folder);
-  return problem(
-    "permissions",
-    `You cannot write to ${folder}`,
-    `Run \`sudo chown -R "$USER" ${path} && chmod u+rwx ${path}\`.`,
-  );
+  const fix = `If it is yours, run \`chmod u+rwx ${pathForShell(folder)}\`. If not, set MGPUX_HOME to one that is.`;
+  return problem("permissions", `You cannot write to ${folder}`, fix);
 }

@@ -17,8 +17,8 @@ const SEE_DASHBOARD = "Meanwhile, https://modal.com/apps shows what is running."
 export async function checkModal(ctx: Context, profiles: Profile[] | undefined): Promise<Finding[]> {
   const chosen = profiles && inScope(profiles, ctx.flags.profile);
   if (!chosen) {
-    const message = "Not checked, and nor are the tokens and the connection";
-    return [warning("billing", message, `Fix the config first. ${SEE_DASHBOARD}`)];
+    const message = "Not checked, nor are the tokens and the connection";
+    return [warning("billing", message, `Mend the config first. ${SEE_DASHBOARD}`)];
   }
   const [tokens, billing] = await Promise.all([
     Promise.all(chosen.map((profile) => checkToken(ctx, profile))),

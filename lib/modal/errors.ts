@@ -58,6 +58,9 @@ const ADVICE: Record<RefusalKind, { reason?: string; nextStep?: string }> = {
   other: { nextStep: "Try again. If it keeps failing, see https://status.modal.com." },
 };
 
+/** A full stop, and the heading that gRPC adds even when it has nothing to put under it. */
+const EMPTY_ENDING = /\.( Resolution note:)?$/;
+
 /** What kind of refusal `error` is, raw or explained. Undefined if it did not come from Modal. */
 export function kindOf(error: unknown): RefusalKind | undefined {
   if (error instanceof ModalError) return error.kind;
@@ -81,7 +84,7 @@ export function explain(error: unknown, { profile }: { profile: string }, action
   const kind = kindOf(error);
   if (!kind || error instanceof CliError) return error;
   const { reason, nextStep } = ADVICE[kind];
-  const details = ((error as { details?: string }).details || messageOf(error)).trim().replace(/\.$/, "");
+  const details = ((error as { details?: string }).details || messageOf(error)).trim().replace(EMPTY_ENDING, "");
   const why = reason ? `${reason}${kind === "token" && profile ? ` of "${profile}"` : ""} (${details})` : details;
   return new ModalError(kind, `Cannot ${action}: ${why}`, { nextStep, cause: error });
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { createKey, keyFilePath } from "../../lib/store/keys.ts";
 import { newUser } from "../support/cli.ts";
 import { startModal, Status } from "../support/modal/mod.ts";
+import { inTerminal } from "../support/terminal.ts";
 
 const PRIVATE = { mode: 0o600 };
 
@@ -50,6 +51,8 @@ Deno.test("an app that bills in another profile and environment is found, and it
   assert.deepEqual(others, []);
   assert.match(finding.message, /^m-gpux-llm-api is running in "lab" on L4 at \$\d\.\d\d an hour$/);
   assert.deepEqual(await troubles(user, 0, ["--profile", "acme"]), []);
+  const { screen } = await (await inTerminal(user, ["doctor"], { columns: 60 })).finish();
+  assert.match(screen, /`m-gpux stop m-gpux-llm-api --profile lab --env dev`/);
 
   await user.ok([...finding.fix.match(/`m-gpux (.*)`/)[1].split(" "), "--yes"]);
   assert.deepEqual(modal.liveApps(), []);
@@ -86,7 +89,9 @@ Deno.test("a rejected or missing token spoils only its profile, whose billing is
 Deno.test("with no connection, the token is not blamed and billing is not called clear", async () => {
   await using modal = await startModal();
   await using user = await signedIn(modal, { MODAL_SERVER_URL: "http://127.0.0.1:1" });
-  assert.deepEqual(kinds(await troubles(user, 1)), ["connection problem", "billing problem"]);
+  const found = await troubles(user, 1);
+  assert.deepEqual(kinds(found), ["connection problem", "billing problem"]);
+  assert.match(found[0].message, /ECONNREFUSED 127\.0\.0\.1:1\)$/);
 });
 
 Deno.test("a new user and damaged files each get their finding", async () => {

@@ -20,24 +20,24 @@ Deno.test("a line is split at the cursor, without its quotes", () => {
   }
 });
 
-Deno.test("quoted words come back as they were", () => {
+Deno.test("quoted words come back as they were", async () => {
   const property = fc.property(fc.array(fc.oneof(tricky, fc.string({ unit: "binary" }))), (words) => {
     assert.deepEqual(splitLine(`${words.map(shellQuote).join(" ")} `).before, words);
   });
-  fc.assert(property, SEEDED);
+  await fc.assert(property, SEEDED);
 });
 
-Deno.test("any line can be split, up to the limit", () => {
+Deno.test("any line can be split, up to the limit", async () => {
   const property = fc.property(fc.oneof(tricky, fc.string({ unit: "binary" })), (line) => {
     const { word, settled } = splitLine(line);
     return settled <= word.length && word.length <= line.length;
   });
-  fc.assert(property, SEEDED);
+  await fc.assert(property, SEEDED);
   assert.throws(() => splitLine("a".repeat(MAX_LINE_LENGTH + 1)), /more than 32768 characters/);
 });
 
 Deno.test("bash reads a suggestion back as the same text, inside any quote", async () => {
-  const values = [...fc.sample(tricky, { seed: 1, numRuns: 100 })].map((text) => `x${text}`);
+  const values = (await fc.sample(tricky, { seed: 1, numRuns: 100 })).map((text) => `x${text}`);
   for (const quote of ["", "'", '"']) {
     const reply = { kind: "words", suggestions: values.map((value) => ({ value })) };
     const words = renderReply("bash", reply, splitLine(`m-gpux ${quote}`)).split("\n").slice(1);

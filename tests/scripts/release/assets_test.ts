@@ -14,7 +14,7 @@ Deno.test("checksums are read as sha256sum writes them on any system", () => {
   assert.throws(() => parseChecksums(`${SUM}  a\n${SUM}  a\n`), /line 2/);
 });
 
-Deno.test("any other text gives only real checksums, or is refused", () => {
+Deno.test("any other text gives only real checksums, or is refused", async () => {
   const pieces = fc.array(fc.oneof(fc.constantFrom(SUM, " ", "*", "\n", "a.zip"), fc.string({ maxLength: 3 })));
   const property = fc.property(pieces, (parts) => {
     try {
@@ -23,7 +23,7 @@ Deno.test("any other text gives only real checksums, or is refused", () => {
       return error instanceof CliError;
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 1000 });
+  await fc.assert(property, { seed: 1, numRuns: 1000 });
 });
 
 Deno.test("a repository's name cannot carry code into the install script or the formula", () => {
