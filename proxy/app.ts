@@ -31,7 +31,7 @@ const FRESH = { "cache-control": "no-store" };
 
 /** The HTTP interface. Each route carries its own guards, so the one match of the path decides access and routing. */
 export function createApp(options: AppOptions): Hono<Env> {
-  const { keys, quotas, slots, traffic, monitor, limits, timings, notify } = options;
+  const { keys, quotas, slots, traffic, monitor, limits, notify } = options;
   const app = new Hono<Env>().use(cors());
   const authenticate = requireApiKey(keys);
   const relay = new Relay(options);
@@ -48,7 +48,7 @@ export function createApp(options: AppOptions): Hono<Env> {
 
   app.get("/metrics", authenticate, (c) => c.body(monitor.metrics(), 200, { "content-type": PROMETHEUS_TYPE }));
   for (const route of INFERENCE_ROUTES) {
-    const guards = [track(route, traffic, timings.stallMs), authenticate, admit(slots, quotas)] as const;
+    const guards = [track(route, traffic), authenticate, admit(slots, quotas)] as const;
     app.on(route.method, route.path, ...guards, async (c) => {
       await relay.handle(c.get("exchange"));
       return RESPONSE_ALREADY_SENT;

@@ -9,12 +9,11 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   await setTimeout(ms, undefined, { signal }).catch(() => {});
 }
 
-/** Runs `task` after every pause of `intervalMs`, until `signal` aborts. */
-export async function repeat(intervalMs: number, signal: AbortSignal, task: () => Promise<void>): Promise<void> {
-  while (true) {
-    await pause(intervalMs, signal);
-    if (signal.aborted) return;
+/** Runs `task` now, and again after every pause of `intervalMs`, until `signal` aborts. */
+export async function repeat(intervalMs: number, signal: AbortSignal, task: () => unknown): Promise<void> {
+  while (!signal.aborted) {
     await task();
+    await pause(intervalMs, signal);
   }
 }
 

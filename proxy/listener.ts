@@ -6,8 +6,7 @@ import type { AddressInfo } from "node:net";
 import { codeOf, messageOf } from "./errors.ts";
 import type { Env } from "./middleware/env.ts";
 
-/** Longer than clients and load balancers keep an idle connection, so that it is they who close it. */
-const KEEP_ALIVE_MS = 125_000;
+const TCP_KEEP_ALIVE_MS = 60_000;
 const BACKLOG = 1024;
 
 const DENO_ERRORS: Record<string, new (message: string) => Error> = {
@@ -34,7 +33,10 @@ export interface Listener {
 export async function listen(app: Hono<Env>, host: string, port: number, stallMs: number): Promise<Listener> {
   const handler = getRequestListener(app.fetch, { overrideGlobalObjects: false, autoCleanupIncoming: false });
   const server = createServer({
-    keepAliveTimeout: KEEP_ALIVE_MS,
+    // Clients close idle connections, and TCP finds the dead ones. Closing them here could cross a client's next request.
+    keepAliveTimeout: 0,
+    keepAlive: true,
+    keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
     // These limit the time to receive a request, not the time to answer it.
     requestTimeout: stallMs,
     headersTimeout: Math.min(stallMs, 60_000),

@@ -20,7 +20,7 @@ import { Quotas } from "./keys/quotas.ts";
 import { listen } from "./listener.ts";
 import { Monitor, removeOldSnapshots } from "./metrics/monitor.ts";
 import { Traffic } from "./metrics/traffic.ts";
-import { Slots } from "./middleware/admit.ts";
+import { Slots } from "./relay/slots.ts";
 
 /** The proxy prints nothing itself. */
 export interface ProxyHooks {
@@ -87,10 +87,11 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   hooks.onState?.(status.state);
 
   const context = { ...parts, signal, onLog, notify };
-  const every = (ms: number, task: () => Promise<void>): Promise<void> => task().then(() => repeat(ms, signal, task));
+  const every = (ms: number, task: () => unknown): Promise<void> => repeat(ms, signal, task);
   // Each has a loop of its own, so that a slow nvidia-smi or engine never holds up a revocation or a save.
   const background = Promise.all([
     isUpstream ? watchUpstream(context) : supervise(source, context),
+    every(timings.stallMs / 10, () => parts.slots.dropStalled(timings.stallMs)),
     every(timings.keyReloadMs, () => keys.reload()),
     every(timings.saveMs, () => saveUsage().then(readUsage).then(saveSnapshot)),
     every(timings.saveMs, () => monitor.sampleMachine(signal)),
@@ -126,7 +127,7 @@ async function drain(server: Server, slots: Slots, status: EngineStatus, deadlin
   const closed = new Promise((resolve) => server.close(resolve));
   await emptied(deadline);
 
-  for (const exchange of slots) exchange.interrupt(shuttingDown());
+  slots.interruptAll(shuttingDown());
   const farewell = performance.now() + FAREWELL_MS;
   await emptied(() => farewell);
   server.closeAllConnections();

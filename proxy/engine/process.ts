@@ -15,6 +15,7 @@ export class EngineProcess {
   readonly #guard: Deno.ChildProcess | undefined;
   readonly #readers: ReadableStreamDefaultReader<Uint8Array>[];
   readonly #output: Promise<unknown>;
+  readonly #kill = (): void => this.#signalAll("SIGKILL");
 
   /** @throws If the program cannot be run. */
   constructor([program = "", ...args]: string[], env: Record<string, string>, onLine: (line: string) => void) {
@@ -24,13 +25,16 @@ export class EngineProcess {
     this.#readers = [this.#child.stdout.getReader(), this.#child.stderr.getReader()];
     this.#output = Promise.all(this.#readers.map((reader) => readLines(reader, onLine)));
     this.exited = this.#child.status;
+    // Windows has no guard, so there this is all that covers a sudden `Deno.exit`.
+    addEventListener("unload", this.#kill);
   }
 
   /** Asks the engine to exit, then kills whatever is left of it. Its output has all been passed on afterwards. */
   async end(killAfterMs: number): Promise<void> {
-    await this.#signalAll("SIGTERM");
+    this.#signalAll("SIGTERM");
     await within(killAfterMs, this.exited);
-    await this.#signalAll("SIGKILL");
+    this.#kill();
+    removeEventListener("unload", this.#kill);
     await this.exited;
     await within(OUTPUT_GRACE_MS, this.#output);
     await Promise.all(this.#readers.map((reader) => reader.cancel()));
@@ -38,10 +42,10 @@ export class EngineProcess {
     await this.#guard?.status;
   }
 
-  async #signalAll(signal: Deno.Signal): Promise<void> {
+  #signalAll(signal: Deno.Signal): void {
     const { pid } = this.#child;
     try {
-      if (IS_WINDOWS) await new Deno.Command("taskkill", { args: ["/PID", String(pid), "/T", "/F"] }).output();
+      if (IS_WINDOWS) new Deno.Command("taskkill", { args: ["/PID", String(pid), "/T", "/F"] }).outputSync();
       else Deno.kill(-pid, signal);
     } catch {
       // None of them is left.

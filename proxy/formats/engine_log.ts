@@ -29,9 +29,9 @@ export const MAX_LOG_LINE_CHARS = 4096;
 
 const PHASE_SIGNS: [LoadingPhase, RegExp][] = [
   ["starting server", /Starting vLLM (API )?server|Application startup complete/],
-  ["warming up", /GPU KV cache size|Capturing CUDA graph|Warming up model/],
+  ["warming up", /[GC]PU KV cache size|Capturing CUDA graph|Warming up model/],
   ["allocating cache", /Available KV cache memory/],
-  ["compiling", /Model loading took|torch\.compile/],
+  ["compiling", /Model loading took|Dynamo bytecode|torch\.compile t/],
   ["loading weights", /Loading (safetensors|pt) checkpoint|Loading weights|Time spent downloading/],
   ["downloading", /Starting to load model|Downloading|Fetching \d+ files/],
 ];

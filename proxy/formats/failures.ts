@@ -44,9 +44,9 @@ const RULES: Rule[] = [
   },
   {
     kind: "context_too_long",
-    sign: /is greater than the derived max_model_len/,
+    sign: /is greater than the derived max_model_len|is longer than the model's context/,
     cause: "The context is longer than the model supports",
-    fix: lower("--context", /derived max_model_len \(\w+=(\d+)/, "Use a shorter --context."),
+    fix: lower("--context", /(?:derived max_model_len \(\w+=|model's context \()(\d+)/, "Use a shorter --context."),
   },
   {
     kind: "out_of_memory",

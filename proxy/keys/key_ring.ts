@@ -18,6 +18,8 @@ export class KeyRing {
   readonly #path: string;
   readonly #notify: Notify;
   #keys = new Map<string, ApiKey>();
+  /** Keys whose hash has matched since the list last changed, so that a busy key is not hashed for each request. */
+  readonly #proven = new Map<string, ApiKey>();
   #contentHash = "";
   #wasMissing = false;
   #problem: string | undefined;
@@ -27,9 +29,10 @@ export class KeyRing {
     this.#notify = notify;
   }
 
-  /** Only hashes are compared, so the time that a look-up takes says nothing about any key. */
   find(secret: string): ApiKey | undefined {
-    return this.#keys.get(hashKey(secret));
+    const key = this.#proven.get(secret) ?? this.#keys.get(hashKey(secret));
+    if (key) this.#proven.set(secret, key);
+    return key;
   }
 
   /** Takes up changes to the file. A damaged file is reported once, and the last good list stays in force. */
@@ -56,6 +59,7 @@ export class KeyRing {
     const contentHash = bytes ? hashKey(Buffer.from(bytes).toString("latin1")) : "";
     if (contentHash === this.#contentHash) return;
     this.#keys = activeKeys(bytes ? parseKeyFile(bytes) : []);
+    this.#proven.clear();
     this.#contentHash = contentHash;
   }
 }

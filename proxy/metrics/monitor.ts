@@ -4,7 +4,7 @@ import type { EngineStatus } from "../engine/status.ts";
 import { listJsonFiles, writeJson } from "../files.ts";
 import { type Snapshot, SNAPSHOT_VERSION } from "../formats/snapshot.ts";
 import type { Health, Stats } from "../formats/stats.ts";
-import type { Slots } from "../middleware/admit.ts";
+import type { Slots } from "../relay/slots.ts";
 import { EngineGauges } from "./engine_gauges.ts";
 import { Machine } from "./machine.ts";
 import { renderMetrics } from "./prometheus.ts";

@@ -4,6 +4,7 @@ export class RollingCount {
   /** Oldest first. */
   #buckets: { second: number; count: number }[] = [];
   #total = 0;
+  #second = 0;
 
   constructor(seconds: number) {
     this.#seconds = seconds;
@@ -32,13 +33,11 @@ export class RollingCount {
 
   #advance(nowMs: number): number {
     const now = Math.floor(nowMs / 1000);
+    if (now === this.#second) return now;
+    this.#second = now;
     // Buckets from the future mean that the clock was set back. They would otherwise count until it caught up.
-    const counts = ({ second }: { second: number }): boolean => second <= now && second > now - this.#seconds;
-    const [first, last] = [this.#buckets[0], this.#buckets.at(-1)];
-    if (first && last && !(counts(first) && counts(last))) {
-      this.#buckets = this.#buckets.filter(counts);
-      this.#total = this.#buckets.reduce((sum, { count }) => sum + count, 0);
-    }
+    this.#buckets = this.#buckets.filter(({ second }) => second <= now && second > now - this.#seconds);
+    this.#total = this.#buckets.reduce((sum, { count }) => sum + count, 0);
     return now;
   }
 }

@@ -1,19 +1,8 @@
 import type { MiddlewareHandler } from "hono";
 import { ApiError, shuttingDown } from "../errors.ts";
 import type { Quotas } from "../keys/quotas.ts";
-import type { Exchange } from "../relay/exchange.ts";
+import type { Slots } from "../relay/slots.ts";
 import type { Env } from "./env.ts";
-
-/** The exchanges in flight. */
-export class Slots extends Set<Exchange> {
-  peak = 0;
-  /** Set when the proxy begins to stop. */
-  closed = false;
-
-  constructor(readonly limit: number) {
-    super();
-  }
-}
 
 /** Gives a request a slot until its answer has left, if one is free and its key is within its limits. */
 export function admit(slots: Slots, quotas: Quotas): MiddlewareHandler<Env> {
@@ -25,12 +14,12 @@ export function admit(slots: Slots, quotas: Quotas): MiddlewareHandler<Env> {
     }
     const exchange = c.get("exchange");
     exchange.usage = quotas.spend(c.get("key"), Date.now());
-    slots.peak = Math.max(slots.peak, slots.add(exchange).size);
+    slots.take(exchange);
     try {
       await next();
       await exchange.closed;
     } finally {
-      slots.delete(exchange);
+      slots.free(exchange);
     }
   };
 }

@@ -4,6 +4,7 @@ import { ApiError } from "../errors.ts";
 import type { KeyUsage } from "../formats/usage.ts";
 import { CANCELLED, type Traffic } from "../metrics/traffic.ts";
 import type { Route } from "../routes.ts";
+import { endWith } from "./bytes.ts";
 
 const HUNG_UP = new ApiError(CANCELLED, "cancelled", "The client hung up");
 
@@ -20,24 +21,23 @@ export class Exchange {
   usage: KeyUsage | undefined;
   /** Whether the answer is an event stream, in which an error can still be told. */
   streaming = false;
+  /** Since when the client has left some of the answer unread, in milliseconds since the epoch. */
+  unreadSince = Infinity;
 
   #promptTokens = 0;
   #completionTokens = 0;
   #interruption: ApiError | undefined;
   #stopStep: ((error: ApiError) => void) | undefined;
-  #stallTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     readonly route: Route,
     readonly incoming: IncomingMessage,
     readonly outgoing: ServerResponse,
     readonly traffic: Traffic,
-    private readonly stallMs: number,
   ) {
     this.closed = new Promise((resolve) => {
       const onClose = (): void => {
         if (queued) incoming.socket.off("close", onClose);
-        clearTimeout(this.#stallTimer);
         this.interrupt(HUNG_UP);
         resolve();
       };
@@ -80,22 +80,20 @@ export class Exchange {
     this.traffic.addTokens(prompt, completion);
   }
 
-  /** Drops the client unless it reads what is waiting for it in time. Otherwise it could hold its slot for ever. */
-  awaitReader(onDrain?: () => void): void {
-    clearTimeout(this.#stallTimer);
-    if (this.#interruption === HUNG_UP) return;
-    this.#stallTimer = setTimeout(() => this.incoming.socket.destroy(), this.stallMs);
+  /** Notes that the client has yet to read what was written, and calls `resume` once it has. */
+  awaitReader(resume: () => void): void {
+    this.unreadSince = Date.now();
     this.outgoing.once("drain", () => {
-      if (!this.outgoing.writableEnded) clearTimeout(this.#stallTimer);
-      onDrain?.();
+      this.unreadSince = Infinity;
+      resume();
     });
   }
 
   /** Sends the last of the answer. */
   finish(outcome: number, last?: Buffer): void {
     this.outcome = outcome;
-    this.outgoing.end(last);
-    if (this.outgoing.writableLength > 0) this.awaitReader();
+    this.unreadSince = Date.now();
+    endWith(this.outgoing, last);
   }
 
   /** Tells the client of `error` in the best way that is still open. */

@@ -2,10 +2,11 @@ import type { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { codeOf, EngineLost } from "../errors.ts";
 import { tryParseJson } from "../formats/json.ts";
+import { joined } from "./bytes.ts";
 import { decoded } from "./encodings.ts";
 import type { Exchange } from "./exchange.ts";
 import { replyHeaders } from "./headers.ts";
-import { joined, type RequestBody } from "./request_body.ts";
+import type { RequestBody } from "./request_body.ts";
 import { estimateTokens, usageOfReply } from "./tokens.ts";
 
 /** A reply up to this size is held until it is whole, so that a break in it can be retried and its usage read. */

@@ -4,12 +4,13 @@ import type { EngineClient } from "../engine/client.ts";
 import type { EngineStatus } from "../engine/status.ts";
 import { ApiError, codeOf, EngineLost, shuttingDown } from "../errors.ts";
 import type { Limits, Timings } from "../formats/config.ts";
-import type { Slots } from "../middleware/admit.ts";
+import { endWith } from "./bytes.ts";
 import type { Exchange } from "./exchange.ts";
 import { requestHeaders } from "./headers.ts";
 import { StreamMeter } from "./meter.ts";
 import { receiveReply, sendReply } from "./plain_reply.ts";
 import { readRequestBody, type RequestBody } from "./request_body.ts";
+import type { Slots } from "./slots.ts";
 import { askingForUsage, refusesUsageOptions, unchanged } from "./stream_options.ts";
 import { isEventStream, StreamRelay } from "./stream_reply.ts";
 
@@ -100,7 +101,8 @@ export class Relay {
     const path = route.path + (/\?[^#]*/.exec(incoming.url ?? "")?.[0] ?? "");
     return exchange.step((resolve, reject) => {
       const request = this.options.engine.request(route.method, path, headers);
-      request.on("response", resolve).on("error", (error) => reject(new EngineLost(codeOf(error)))).end(body);
+      request.on("response", resolve).on("error", (error) => reject(new EngineLost(codeOf(error))));
+      endWith(request, body);
       return () => request.destroy();
     });
   }

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type ApiError, invalidRequest } from "../errors.ts";
 import { isObject, type JsonObject, tryParseJson } from "../formats/json.ts";
+import { joined } from "./bytes.ts";
 import type { Exchange } from "./exchange.ts";
 
 export interface RequestBody {
@@ -46,11 +47,6 @@ function receive(exchange: Exchange, maxBytes: number): Promise<Buffer> {
     incoming.on("data", onData).on("end", onEnd);
     return discard;
   });
-}
-
-/** The chunks as one buffer, without a copy where there is only one. */
-export function joined(chunks: Buffer[]): Buffer {
-  return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
 }
 
 function faultOf(bytes: Buffer, json: unknown): string {

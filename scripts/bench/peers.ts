@@ -72,7 +72,8 @@ export function portkeyHeaders(engine: Service): Record<string, string> {
   return { "x-portkey-provider": "openai", "x-portkey-custom-host": `${engine.url}/v1` };
 }
 
-async function installed(name: string, commands: (folder: string) => string[][]): Promise<string> {
+/** The cache folder of a peer, in which `commands` have been run once. */
+export async function installed(name: string, commands: (folder: string) => string[][]): Promise<string> {
   const folder = join(ROOT, ".cache", "bench", name);
   const stamp = join(folder, "installed");
   if (await Deno.stat(stamp).catch(() => undefined)) return folder;

@@ -45,7 +45,7 @@ export interface SoakResult {
 export async function soak(seconds: number, seed: number): Promise<SoakResult> {
   await using rig = await Rig.create();
   const [steady, stalled] = [newKey("steady"), newKey("stalled")];
-  const keys = [steady, stalled];
+  const keys = [steady, stalled, newKey("key 2")];
   rig.writeKeys(keys);
   const [vllm, proxy] = await startSupervised(rig);
 

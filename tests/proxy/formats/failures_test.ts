@@ -18,6 +18,7 @@ const CASES = [
     "context_too_long",
     /--context 1024 /,
   ],
+  ["`--max-model-len` (4000) is longer than the model's context (1024)", "context_too_long", /--context 1024 /],
   ["ValueError: No available memory for the cache blocks.", "out_of_memory", /quantized/],
   ["torch.OutOfMemoryError: CUDA out of memory.", "out_of_memory", /--enforce-eager/],
   ["max_num_seqs (256) exceeds available Mamba cache blocks (93).", "out_of_memory", /--max-num-seqs 93/],
@@ -52,12 +53,12 @@ Deno.test("what a good start logs is no failure", () => {
 Deno.test("the phase only moves forward", () => {
   assert.equal(advancePhase("starting", "Model loading took 1 GiB"), "compiling");
   assert.equal(advancePhase("warming up", "Starting to load model a/b"), "warming up");
-  assert.equal(advancePhase("downloading", "anything else"), "downloading");
+  assert.equal(advancePhase("downloading", "Enforce eager set, disabling torch.compile"), "downloading");
 });
 
-Deno.test("a cleaned line is short, printable and free of Hugging Face tokens", () => {
+Deno.test("a cleaned line is short, printable and free of Hugging Face tokens", async () => {
   const token = `hf_${"Ab1".repeat(12)}`;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.string({ unit: "binary-ascii" }), fc.nat(5000), (text, padding) => {
       const line = cleanLogLine(`${text} ${token} ${"x".repeat(padding)}`);
       assert.ok(line.length <= MAX_LOG_LINE_CHARS && !line.includes(token) && !line.includes("\x1b"));

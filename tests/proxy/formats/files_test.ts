@@ -92,7 +92,7 @@ Deno.test("a configuration cannot expose the engine, leave its folder, or misspe
   for (const [fields, message] of wrong) assert.throws(() => parseConfig(bytesOf({ ...CONFIG, ...fields })), message);
 });
 
-Deno.test("a damaged file is read, or refused with a FormatError that quotes no secret", () => {
+Deno.test("a damaged file is read, or refused with a FormatError that quotes no secret", async () => {
   const samples = [
     [parseKeyFile, [KEY]],
     [parseUsageFile, usageFile(TIME, { "2027-01-31": used("a", 1) })],
@@ -106,7 +106,7 @@ Deno.test("a damaged file is read, or refused with a FormatError that quotes no 
       .map(([at, cut, bytes]) => Buffer.concat([good.subarray(0, at), bytes, good.subarray(at + cut)]));
     const retyped = fc.tuple(fc.nat(16), fc.jsonValue())
       .map(([nth, other]) => Buffer.from(JSON.stringify(sample, (_, value) => nth-- === 0 ? other : value)));
-    fc.assert(
+    await fc.assert(
       fc.property(fc.oneof(spliced, retyped), (bytes) => {
         try {
           parse(bytes);

@@ -47,9 +47,9 @@ Deno.test("errors, other queries and oversized output give no GPUs", () => {
   for (const output of outputs) assert.deepEqual(parseNvidiaSmi(output), []);
 });
 
-Deno.test("whatever the cells hold, a figure is finite or null", () => {
+Deno.test("whatever the cells hold, a figure is finite or null", async () => {
   const cell = fc.oneof(fc.constantFrom(...MISSING, "1e999", "0x10", "9".repeat(400), "NaN", "5 W"), fc.string());
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(cell, { minLength: 10, maxLength: 15 }), (cells) => {
       for (
         const { name: _, compute_capability: __, driver_version: ___, ...figures } of parseNvidiaSmi(

@@ -7,8 +7,8 @@ const values = fc.oneof(fc.jsonValue(), names, fc.dictionary(names, names));
 const objects = fc.tuple(fc.dictionary(names, values), fc.constantFrom(0, 1, "\r\n\t"))
   .map(([object, indent]) => JSON.stringify(object, null, indent));
 
-Deno.test("editing a member as text agrees with editing the parsed object", () => {
-  fc.assert(
+Deno.test("editing a member as text agrees with editing the parsed object", async () => {
+  await fc.assert(
     fc.property(objects, (text) => {
       const { usage, ...rest } = JSON.parse(text);
       assert.deepEqual(JSON.parse(withoutMember(text, "usage")), rest);

@@ -15,7 +15,7 @@ function follow(dialect, payloads) {
   return { sent, tokens: [meter.promptTokens, meter.completionTokens], whole: meter.whole };
 }
 
-Deno.test("any text, cut anywhere, splits into the events that a reference parser finds", () => {
+Deno.test("any text, cut anywhere, splits into the events that a reference parser finds", async () => {
   const piece = fc.constantFrom(
     "data: ",
     "data:",
@@ -29,7 +29,7 @@ Deno.test("any text, cut anywhere, splits into the events that a reference parse
     " ",
     "\xf0\x9f",
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(piece, { size: "large", maxLength: 80 }), fc.array(fc.nat(12)), (pieces, lengths) => {
       const text = `${pieces.join("")}x\n\n`;
       const splitter = new EventSplitter();
@@ -46,7 +46,7 @@ Deno.test("any text, cut anywhere, splits into the events that a reference parse
   );
 });
 
-Deno.test("no event, however odd, breaks the meter or loses anything but usage", () => {
+Deno.test("no event, however odd, breaks the meter or loses anything but usage", async () => {
   const names = "choices usage delta text content index finish_reason error type message response tool_calls " +
     "prompt_tokens completion_tokens input_tokens output_tokens total_tokens";
   const types = ["message_start", "message_delta", "content_block_delta", "response.completed", "a.delta"];
@@ -60,7 +60,7 @@ Deno.test("no event, however odd, breaks the meter or loses anything but usage",
     object: fc.dictionary(fc.constantFrom(...names.split(" ")), tie("value"), { maxKeys: 6 }),
   }));
   const events = fc.array(fc.oneof(object.map(event), fc.string().map((text) => `data: ${text}\n\n`)));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom("openai", "anthropic", "responses"), events, (dialect, events) => {
       const meter = new StreamMeter(dialect, BOTH);
       for (const original of events) {
