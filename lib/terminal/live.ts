@@ -35,6 +35,8 @@ export interface Feed<T> {
 const HISTORY_LENGTH = 120;
 const MAX_WIDTH = 120;
 const MARGIN = 1;
+/** From this height on, an empty line sets the footer apart. */
+const ROOMY_ROWS = 20;
 /** Redrawing by the clock also notices a resize, for which Windows has no signal. */
 const REDRAW_MS = 200;
 /** Figures are stale once they are this much older than the interval explains. */
@@ -121,9 +123,11 @@ function compose<T>(style: Style, view: View<T>, readings: Readings<T>, { column
   const width = Math.max(1, Math.min(MAX_WIDTH, columns - 2 * MARGIN));
   const measuredAt = view.measuredAt(latest);
   const paint = Date.now() - measuredAt > feed.intervalMs + STALE_MS ? style.yellow : style.dim;
+  const quitKey = Deno.stdin.isTerminal() ? "q" : "Ctrl-C";
   const footer = [
+    ...rows >= ROOMY_ROWS ? [""] : [],
     ...problem ? [style.red(truncate(`Retrying. ${problem}`, width))] : [],
-    spread(paint(`Data is ${ageOf(measuredAt)} old`), style.dim("q to quit"), width),
+    spread(paint(`Data is ${ageOf(measuredAt)} old`), style.dim(`${quitKey} to quit`), width),
   ];
   const room = Math.max(0, rows - footer.length);
   const layouts = view.layouts({ latest, history, connected: !problem, style, width });

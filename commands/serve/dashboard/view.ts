@@ -20,6 +20,7 @@ const COLOURS: Record<ServerState, keyof Style> = {
 /** What gives way as the window gets shorter: the charts' height, the longer lists, and the empty lines. */
 const LAYOUTS = [
   { chartHeight: 7, listLength: Infinity, spaced: true },
+  { chartHeight: 6, listLength: 8, spaced: true },
   { chartHeight: 5, listLength: 8, spaced: true },
   { chartHeight: 4, listLength: 4, spaced: true },
   { chartHeight: 3, listLength: 3, spaced: true },

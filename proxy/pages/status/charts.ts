@@ -1,4 +1,4 @@
-/** Defines `plot(card, value)`, which adds a point to a card's chart and returns the highest one in view. */
+/** Defines `plot(card, value)`, which adds a point to a card's chart and returns the highest recent one. */
 export const CHARTS_SCRIPT: string = `
 const CHART_MS = 60_000;
 const GAP_MS = 10_000;

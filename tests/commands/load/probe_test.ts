@@ -4,6 +4,7 @@ import { newUser } from "../../support/cli.ts";
 import { startModal, Status } from "../../support/modal/mod.ts";
 import { assertRestored, fittedScreen } from "../../support/screen.ts";
 import { inTerminal, KEYS } from "../../support/terminal.ts";
+import { eventually } from "../../support/wait.ts";
 
 const BUSY = { "utilization.gpu": "83 %", "memory.used": "9216 MiB", "temperature.gpu": "61", "power.draw": "70.1 W" };
 const STARTS_SOMETHING = /Create|Publish|FunctionMap|Scheduling/;
@@ -119,4 +120,21 @@ Deno.test("the live probe", async (t) => {
     await modal.stopTask(task);
     assert.match(await assertRestored(terminal, 0), /The container of "m-gpux-llm-api" has ended/);
   });
+});
+
+Deno.test("a hub session that is only being probed still stops itself", async () => {
+  await using modal = await startModal();
+  await using user = await newUser({ ...modal.env(), ...modal.tunnelTrust() });
+  const launch = user.ok(["hub", "jupyter", "--gpu", "T4", "--idle", "5s", "--detach", "--no-open", "--yes"]);
+  const { task, output } = await eventually(() => modal.all("sb")[0]);
+  // A working GPU holds the session up until the probe is attached.
+  modal.containerOf(task).setGpus(BUSY);
+  await launch;
+  const terminal = await inTerminal(user, ["load", "probe", "--interval", "1s"]);
+  await terminal.waitFor(/83%/);
+
+  modal.containerOf(task).setGpus();
+  await terminal.waitFor(/has ended/);
+  await assertRestored(terminal, 0);
+  assert.match(output[1].join("") + output[2].join(""), /idle|no activity/i);
 });

@@ -153,9 +153,11 @@ Deno.test("the dashboard of a deployment", async (t) => {
     await assertRestored(terminal, 0);
   });
 
-  await t.step("never called the URL, a container or anything that changes Modal's state", () => {
+  await t.step("never called the URL, a container or anything that changes Modal's state", async () => {
     assert.equal(fn.requests, 0);
     assert.deepEqual(modal.calls.map(({ rpc }) => rpc).filter((rpc) => !LOOKING.test(rpc)), []);
     assert.ok(modal.requests("VolumeGetOrCreate").every(({ objectCreationType }) => objectCreationType === 0));
+    await statusOf(fetch(`${url}/health`));
+    assert.equal(fn.requests, 1, "a request would have been counted");
   });
 });

@@ -41,7 +41,7 @@ Deno.test("a busy deployment with eight GPUs fits 80 by 24 with no figure cut", 
     latency_p50_ms: 123_456,
   };
   const stats = { ...IDLE, ...large, gpus: Array(8).fill(GPU) };
-  const screen = layouts(dashboardView, reading(stats), 78).find(({ length }) => length <= 23).join("\n");
+  const screen = layouts(dashboardView, reading(stats), 78).find(({ length }) => length <= 22).join("\n");
   assert.match(screen, /\$50.12\/h · ~\$1,234.50 so far · ~\$999.99 today/);
   assert.match(screen, /Latency +123.5 s p50[^]*Requests +999,999 all +999,999 ok[^]*Tokens +98.7B in/);
   assert.match(screen, /B200 · \d more\nGPU 0 +■+ 100% +VRAM ■+·* +166 \/ 179 GiB +84 °C +1000 \/ 1000 W/);
