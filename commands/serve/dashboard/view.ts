@@ -67,10 +67,13 @@ function badge({ latest, connected, style }: Frame<Reading>): string {
 
 function costOf({ latest: { app, cost, usage } }: Frame<Reading>): string {
   if (!cost) return !app && usage ? "on this machine, no cost" : "cost unknown";
-  const running = cost.usdPerHour > 0
-    ? `${formatUsd(cost.usdPerHour)}/h · ~${formatUsd(cost.runningUsd)} so far · `
-    : "";
-  return `${running}~${formatUsd(cost.todayUsd)} today`;
+  const running = cost.usdPerHour > 0 ? `${formatUsd(cost.usdPerHour)}/h · ${roughly(cost.runningUsd)} so far · ` : "";
+  return `${running}${roughly(cost.todayUsd)} today`;
+}
+
+/** An estimate, marked as one unless it already reads "less than a cent". */
+function roughly(usd: number): string {
+  return formatUsd(usd).replace(/^\$/, "~$");
 }
 
 function messages({ latest, style, width }: Frame<Reading>): string[] {
