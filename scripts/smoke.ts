@@ -4,7 +4,7 @@
  */
 import { deepStrictEqual, match, strictEqual } from "node:assert";
 import { once } from "node:events";
-import { createServer } from "node:http2";
+import { createServer, type ServerHttp2Stream } from "node:http2";
 import type { AddressInfo } from "node:net";
 import { join, resolve } from "node:path";
 import { sleep } from "../lib/async.ts";
@@ -35,7 +35,7 @@ async function plansADeployment(): Promise<void> {
 
 /** The SDK is the largest part, and loads only for a call. This server refuses every call as Modal does a bad token. */
 async function reachesModal(): Promise<void> {
-  const modal = createServer().on("stream", (stream) => {
+  const modal = createServer().on("stream", (stream: ServerHttp2Stream) => {
     const refusal = { "content-type": "application/grpc", "grpc-status": "16", "grpc-message": "Token not found" };
     stream.resume().on("end", () => stream.respond(refusal, { endStream: true }));
   });
