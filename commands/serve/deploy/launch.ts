@@ -102,6 +102,7 @@ function describeUndone(undone: Undone, app: string, previous: Previous | undefi
     removed: "Nothing was left deployed, and no GPU is billing.",
     untouched: `"${app}" is as it was before this deploy.${warm}`,
     restored: `The previous version of "${app}" is back at its URL.${warm}`,
+    superseded: `Another deploy has replaced "${app}" meanwhile. It was left running, and may be billing.`,
     lost: `The previous version of "${app}" could not be put back, so the app is stopped. No GPU is billing.`,
   }[undone];
 }

@@ -5,7 +5,6 @@ import { findPrevious, type Previous } from "../../../lib/modal/serve/rollout.ts
 import { parseGpu } from "../../../lib/plan/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
 import { resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/plan/serve/plan.ts";
-import { withMemoryArgs } from "../../../lib/plan/serve/vllm.ts";
 import { formatUsd } from "../../../lib/terminal/format.ts";
 import type { Context } from "../../context.ts";
 import { priceLine } from "../../shared/cost.ts";
@@ -49,8 +48,8 @@ export function serveReview(ctx: Context, { rates, force, launch }: Circumstance
 }
 
 export function fitRequest(plan: Partial<ServePlan> & { model: string }, force: boolean): FitRequest {
-  const { model, context, vllm_args: vllmArgs = [] } = plan;
-  return { model, context: context === "auto" ? undefined : context, vllmArgs: withMemoryArgs(vllmArgs), force };
+  const { model, context, vllm_args: vllmArgs } = plan;
+  return { model, context: context === "auto" ? undefined : context, vllmArgs, force };
 }
 
 export function monthlyCost(usdPerHour: number): string {
@@ -76,7 +75,6 @@ function accountLine(workspace: string, { environment }: Modal): string {
 
 function cautions(plan: ServePlan, previous: Previous | undefined, noWait = false): string[] {
   const lines: string[] = [];
-  if (/^(B300|B200\+)/.test(plan.gpu)) lines.push("A B300 wants CUDA 13.1, and the image has 13.0: it may not start.");
   if (previous) {
     const what = previous.revision ? ` (${previous.revision.model})` : "";
     lines.push(`This replaces "${previous.app.name}"${what}; requests wait while the new model loads.`);

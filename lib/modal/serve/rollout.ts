@@ -21,11 +21,18 @@ export interface Previous {
   revision?: Revision;
 }
 
-/**
- * What `undo` left: no app, as before (`removed`); the previous version, which was never replaced (`untouched`) or is
- * deployed again (`restored`); or no app, as the previous version could not be put back (`lost`).
- */
-export type Undone = "removed" | "untouched" | "restored" | "lost";
+/** What `undo` left. */
+export type Undone =
+  /** No app, as before. */
+  | "removed"
+  /** The previous version, which was never replaced. */
+  | "untouched"
+  /** The previous version, published again. */
+  | "restored"
+  /** No app, as the previous version could not be put back. */
+  | "lost"
+  /** The version of another deploy that came later. */
+  | "superseded";
 
 /** How long the previous version's containers get to finish their requests. */
 const DRAIN_MS = 30_000;
@@ -103,14 +110,16 @@ export class Rollout {
   /** Ends all that this attempt started. If this throws, something may still be billing. */
   async undo(): Promise<Undone> {
     const { modal, app, previous, published } = this;
-    if (!app || !previous) {
-      if (app) await stopApp(modal, app);
+    if (!app) return "removed";
+    if (!previous) {
+      // If it cannot be told whose version is there, stopping is what costs nothing.
+      if (published && await this.liveVersion(app).catch(() => "ours") === "later") return "superseded";
+      await stopApp(modal, app);
       return "removed";
     }
-    // Either the switch never happened, or someone else has deployed since.
-    if (!published || readSettings(await appTags(modal, app.id))?.revision !== published.revision.id) {
-      return "untouched";
-    }
+    if (!published) return "untouched";
+    const live = await this.liveVersion(app);
+    if (live !== "ours") return live === "earlier" ? "untouched" : "superseded";
     if (!this.replaces) {
       if (!this.plan.keep_warm) await endContainers(modal, app, ({ id }) => !this.earlierTasks.has(id));
       return "untouched";
@@ -118,6 +127,13 @@ export class Rollout {
     if (previous.revision && await this.restore(app, previous.revision, published.functionId)) return "restored";
     await stopApp(modal, app);
     return "lost";
+  }
+
+  /** Asks Modal, since a switch that seemed to fail may have happened, and another machine may have deployed since. */
+  private async liveVersion(app: App): Promise<"earlier" | "ours" | "later"> {
+    const revision = readSettings(await appTags(this.modal, app.id))?.revision;
+    if (revision === this.published?.revision.id) return "ours";
+    return revision === this.previous?.deployment?.revision ? "earlier" : "later";
   }
 
   private async restore(app: App, revision: Revision, functionId: string): Promise<boolean> {

@@ -10,33 +10,23 @@ export const ENGINE_ADDRESS = { host: "127.0.0.1", port: 8001 };
 /** The command that serves a plan's model. The plan's own arguments replace our defaults. */
 export function vllmCommand(plan: ServePlan): string[] {
   const given = readVllmFlags(plan.vllm_args);
+  const unlessGiven = (flag: string, ...values: number[]): string[] =>
+    given.has(flag) ? [] : [`--${flag}`, ...values.map(String)];
   const sharesGpusOtherwise = given.has("pipeline-parallel-size") || given.has("data-parallel-size");
   return [
     ...["vllm", "serve", plan.model],
     ...["--host", ENGINE_ADDRESS.host, "--port", String(ENGINE_ADDRESS.port)],
     ...["--max-model-len", String(plan.context)],
-    ...sharesGpusOtherwise ? [] : unlessGiven(given, "tensor-parallel-size", parseGpu(plan.gpu).count),
-    // The proxy's polling would fill the log.
-    ...unlessGiven(given, "disable-uvicorn-access-log"),
-    ...plan.trust_remote_code ? unlessGiven(given, "trust-remote-code") : [],
-    ...parserArgs(plan.model, plan.vllm_args),
-    ...withMemoryArgs(plan.vllm_args),
-  ];
-}
-
-/** `vllmArgs`, after those of our defaults that change the memory needed. The fit check goes by these. */
-export function withMemoryArgs(vllmArgs: readonly string[]): string[] {
-  const given = readVllmFlags(vllmArgs);
-  return [
-    ...unlessGiven(given, "gpu-memory-utilization", GPU_MEMORY_UTILIZATION),
+    ...sharesGpusOtherwise ? [] : unlessGiven("tensor-parallel-size", parseGpu(plan.gpu).count),
+    ...unlessGiven("gpu-memory-utilization", GPU_MEMORY_UTILIZATION),
     // Memory set aside for more requests than the proxy admits would be lost to the KV cache.
-    ...unlessGiven(given, "max-num-seqs", MAX_INFLIGHT),
-    ...vllmArgs,
+    ...unlessGiven("max-num-seqs", MAX_INFLIGHT),
+    // The proxy's polling would fill the log.
+    ...unlessGiven("disable-uvicorn-access-log"),
+    ...plan.trust_remote_code ? unlessGiven("trust-remote-code") : [],
+    ...parserArgs(plan.model, plan.vllm_args),
+    ...plan.vllm_args,
   ];
-}
-
-function unlessGiven(given: Map<string, string>, flag: string, ...values: number[]): string[] {
-  return given.has(flag) ? [] : [`--${flag}`, ...values.map(String)];
 }
 
 /** What clients send as `model`. */

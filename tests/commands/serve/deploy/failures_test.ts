@@ -163,7 +163,7 @@ Deno.test("a redeploy that fails", async (t) => {
     await command.waitFor(/Loading the model/);
     await (await scene.newMachine()).ok(["serve", "deploy", MODEL, "--gpu", "H100", "--no-wait", "--yes"]);
     command.kill("SIGINT");
-    await command.finished;
+    assert.match((await command.finished).stderr, /Another deploy has replaced/);
     assert.equal(scene.definition().resources.gpuConfig.gpuType, "H100");
   });
 });
@@ -174,6 +174,16 @@ Deno.test("a redeploy over an app that cannot be put back says so, before and af
   const { stderr } = await interruptAt(scene, DEPLOY, "AppGetLogs");
   assert.match(stderr, /If that fails, the app is stopped[^]*could not be put back/);
   scene.assertNothingLeft();
+});
+
+Deno.test("giving up on a first deploy does not stop a second one that has replaced it", async () => {
+  await using scene = await deployScene({ engine: false });
+  const first = scene.user.start(DEPLOY);
+  await first.waitFor(/Waiting for a GPU/);
+  await scene.deploy(OTHER_MODEL, "--no-wait");
+  first.kill("SIGINT");
+  assert.match((await first.finished).stderr, /Another deploy has replaced/);
+  assert.equal(scene.modal.liveApps().length, 1);
 });
 
 Deno.test("a deploy whose app is stopped from elsewhere ends", async () => {

@@ -33,6 +33,8 @@ export async function runContainer(modal, task, fn, definition, engineBin) {
       MODAL_ENVIRONMENT: task.app.environment,
       MODAL_CONTAINER_ARGUMENTS_PATH: join(root, "arguments"),
       PYTHONPATH: "/root",
+      // vLLM makes Unix sockets there, whose paths must be short.
+      TMPDIR: modal.root,
     },
     onOutput: (fileDescriptor, bytes) =>
       modal.log(task.app, decoders[fileDescriptor].decode(bytes, { stream: true }), { task, fileDescriptor }),
