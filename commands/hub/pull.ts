@@ -3,6 +3,7 @@ import type { Modal } from "../../lib/modal/client.ts";
 import { parseInnerPath, parseObjectName } from "../../lib/plan/hub/values.ts";
 import { fileError } from "../../lib/store/files.ts";
 import { expandPath } from "../../lib/store/paths.ts";
+import { defaultVolumeName } from "../../lib/workspace/names.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
@@ -54,7 +55,6 @@ function workspacePath(typed: string): string {
 
 async function volumeName(ctx: Context, modal: Modal, session: string | undefined): Promise<string> {
   if (session) return (await chooseSession(ctx, modal, session)).volume;
-  const { defaultVolumeName } = await import("../../lib/workspace/workspace.ts");
   return defaultVolumeName(await Deno.realPath("."));
 }
 

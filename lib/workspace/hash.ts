@@ -18,8 +18,3 @@ export async function hashFile(path: string, signal?: AbortSignal): Promise<stri
     throw fileError("read", path, error);
   }
 }
-
-/** A few hex digits that tell one text from another in a name. */
-export function shortHash(text: string, digits: number): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, digits);
-}

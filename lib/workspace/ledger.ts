@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { CliError } from "../errors.ts";
 import type { Volume, VolumeEntry } from "../modal/volumes.ts";
 import { readBytes, withLock, writeAtomic } from "../store/files.ts";
-import { shortHash } from "./hash.ts";
+import { shortHash } from "./names.ts";
 
 const VERSION = 1;
 const MAX_BYTES = 256 * 1024 * 1024;

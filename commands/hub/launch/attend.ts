@@ -12,10 +12,10 @@ import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Pulled } from "../../../lib/workspace/pull.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
-import { explainEnding, limitsOf, sessionJson, stillRunning, usageLine } from "../session/describe.ts";
+import { explainEnding, limitsOf, pullHint, sessionJson, stillRunning, usageLine } from "../session/describe.ts";
 import { download } from "../session/download.ts";
 import { Output } from "../session/follow.ts";
-import { endedJustNow, showLink } from "../session/link.ts";
+import { showLink } from "../session/link.ts";
 import { runShell } from "../session/terminal.ts";
 
 /** As `timeout` has it. */
@@ -56,10 +56,13 @@ async function stay(ctx: Context, modal: Modal, session: Session): Promise<Sessi
   using output = session.mode === "run" ? new Output(ctx, modal, session) : undefined;
   let ended: Session | undefined;
   try {
-    if (session.mode !== "shell") ended = await waitForEnd(modal, session, ctx.signal);
-    else if ((await runShell(ctx, modal, session)).inUse) return undefined;
+    if (session.mode === "shell") {
+      const shell = await runShell(ctx, modal, session);
+      if (!shell.ended && shell.inUse) return undefined;
+      ended = shell.ended;
+    } else ended = await waitForEnd(modal, session, ctx.signal);
   } catch (error) {
-    if (!ctx.signal.aborted) ended = await endedJustNow(modal, session) ?? await Promise.reject(error);
+    if (!ctx.signal.aborted) throw error;
   }
   ended ??= await stop(ctx, modal, session);
   await output?.drain();
@@ -88,9 +91,7 @@ async function seeOut(
 
   const wanted = !options.noPull && code !== EXIT.interrupted;
   const pulled = wanted ? await bringHome(ctx, modal, place) : undefined;
-  if (!pulled) {
-    ctx.io.note(`Its files are on the volume: \`m-gpux hub pull --volume ${session.volume}\` brings them home.`);
-  }
+  if (!pulled) ctx.io.note(pullHint(session, place.folder));
   ctx.io.note(usageLine(session, ending));
   if (ctx.flags.json && !ctx.io.printedJson) ctx.io.json({ ...sessionJson(session, ending), pulled: pulled ?? null });
   return code || (wanted && !pulled ? EXIT.failed : EXIT.done);

@@ -2,6 +2,7 @@ import type { Ending, Reason } from "../../../lib/modal/hub/ending.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { formatGpu } from "../../../lib/plan/gpus.ts";
 import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/terminal/format.ts";
+import { defaultVolumeName } from "../../../lib/workspace/names.ts";
 
 const NAMED_PATHS = 10;
 
@@ -49,6 +50,12 @@ export function stillRunning(session: Session): string {
     `  Return with \`m-gpux hub open ${session.name}\`.\n  Stop it with \`m-gpux stop ${session.name}\`.`;
 }
 
+/** How to get a session's files into `folder`. */
+export function pullHint({ volume }: Session, folder: string): string {
+  const flag = volume === defaultVolumeName(folder) ? "" : ` --volume ${volume}`;
+  return `\`m-gpux hub pull${flag}\` brings its files home.`;
+}
+
 export function explainEnding({ name, result }: Session, ending: Ending): { message: string; nextStep?: string } {
   const { what, nextStep } = ENDINGS[ending.reason];
   const code = ending.exitCode ? ` with exit code ${ending.exitCode}` : "";
@@ -56,7 +63,7 @@ export function explainEnding({ name, result }: Session, ending: Ending): { mess
   return { message: `"${name}" ${what}${code}${cause}`, nextStep };
 }
 
-/** Such as `Peak VRAM 11.2 GiB, mean GPU utilisation 87%, 14m 3s, about $0.24`. */
+/** Such as `Peak VRAM 11.2 GiB, mean GPU utilisation 87%, time 14m 3s, cost about $0.24`. */
 export function usageLine(session: Session, { peakVramMib, meanUtilizationPercent, seconds, usd }: Ending): string {
   const vram = peakVramMib === null ? "unknown" : formatBytes(peakVramMib * 2 ** 20);
   const utilisation = meanUtilizationPercent === null ? "unknown" : `${meanUtilizationPercent.toFixed(0)}%`;

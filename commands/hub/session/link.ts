@@ -1,7 +1,7 @@
 import { abortable } from "../../../lib/async.ts";
 import { CliError, messageOf } from "../../../lib/errors.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { endingOf, waitForEnd } from "../../../lib/modal/hub/ending.ts";
+import { endedJustNow, endingOf, waitForEnd } from "../../../lib/modal/hub/ending.ts";
 import { claim } from "../../../lib/modal/hub/link.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { pastLogs } from "../../../lib/modal/logs.ts";
@@ -10,8 +10,6 @@ import { indent } from "../../../lib/terminal/text.ts";
 import type { Context } from "../../context.ts";
 import { explainEnding, sessionJson } from "./describe.ts";
 
-/** Time for Modal to notice an end that has already cut a connection. */
-const NOTICE_END_MS = 5000;
 const LOG_LINES = 15;
 
 /** Waits until a session can be used, and returns its link if it has one. It fails as soon as the session ends. */
@@ -30,11 +28,6 @@ export async function reach(ctx: Context, modal: Modal, session: Session): Promi
   } finally {
     done.abort();
   }
-}
-
-/** After a lost connection: the session, if its end is the cause. */
-export function endedJustNow(modal: Modal, session: Session): Promise<Session | undefined> {
-  return waitForEnd(modal, session, AbortSignal.timeout(NOTICE_END_MS)).catch(() => undefined);
 }
 
 /** Prints a session's link as the command's result, and opens it. */

@@ -4,6 +4,7 @@ import { abortable } from "../../../lib/async.ts";
 import { CliError, messageOf, usageError } from "../../../lib/errors.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { type Channel, openChannel } from "../../../lib/modal/hub/control.ts";
+import { endedJustNow, waitForEnd } from "../../../lib/modal/hub/ending.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { terminalSize } from "../../../lib/terminal/io.ts";
 import type { Context } from "../../context.ts";
@@ -21,22 +22,30 @@ export function requireTerminal({ io, flags }: Context): void {
   );
 }
 
+/** A shell exits by the user's hand, leaving the session in use or not, or else because the session has ended. */
+export type ShellEnd = { ended: Session } | { ended?: undefined; inUse: boolean };
+
 /**
  * Hands this terminal to a new shell in the session until that shell exits.
  *
- * @returns Whether anything else still runs in the session.
- * @throws {CliError} If the connection is lost, which it also is when the session ends.
+ * @throws {CliError} If the connection is lost while the session runs on.
  */
-export async function runShell(ctx: Context, modal: Modal, session: Session): Promise<{ inUse: boolean }> {
+export async function runShell(ctx: Context, modal: Modal, session: Session): Promise<ShellEnd> {
+  let state: unknown;
   try {
     using channel = await abortable(openChannel(modal, session), ctx.signal);
     using _ = lendTerminal(channel);
-    return await abortable(showOutput(ctx, channel), ctx.signal);
+    state = await abortable(showOutput(ctx, channel), ctx.signal);
   } catch (cause) {
     ctx.io.stdout.write(RESET_MODES);
     ctx.signal.throwIfAborted();
+    const ended = await endedJustNow(modal, session);
+    if (ended) return { ended };
     throw new CliError(`Lost the shell in "${session.name}": ${messageOf(cause)}`, { cause });
   }
+  if (state !== "ending") return { inUse: state === "in-use" };
+  ctx.io.stdout.write(RESET_MODES);
+  return { ended: await waitForEnd(modal, session, ctx.signal) };
 }
 
 /** Opens the shell, and sends it every key, Ctrl-C included, and each new size. */
@@ -57,9 +66,10 @@ function lendTerminal(channel: Channel): Disposable {
   };
 }
 
-async function showOutput({ io }: Context, { replies }: Channel): Promise<{ inUse: boolean }> {
-  for await (const { output, inUse } of replies) {
-    if (typeof output !== "string") return { inUse: inUse === true };
+/** Returns what the supervisor says of the session when the shell exits. */
+async function showOutput({ io }: Context, { replies }: Channel): Promise<unknown> {
+  for await (const { output, session } of replies) {
+    if (typeof output !== "string") return session;
     // Even in raw mode this terminal adds a carriage return to a line feed, so a bare one is sent as "index".
     io.stdout.write(Buffer.from(atob(output).replace(/(?<!\r)\n/g, "\x1bD"), "latin1"));
   }

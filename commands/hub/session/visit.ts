@@ -6,9 +6,9 @@ import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { connect } from "../../shared/modal.ts";
 import { chooseSession } from "./choose.ts";
-import { explainEnding, stillRunning } from "./describe.ts";
+import { explainEnding, pullHint, stillRunning } from "./describe.ts";
 import { followToEnd, sayHowItEnded } from "./follow.ts";
-import { endedJustNow, reach, showLink } from "./link.ts";
+import { reach, showLink } from "./link.ts";
 import { requireTerminal, runShell } from "./terminal.ts";
 
 interface VisitOptions {
@@ -21,10 +21,10 @@ interface VisitOptions {
 export async function visit(ctx: Context, options: VisitOptions): Promise<void> {
   const modal = await connect(ctx);
   const session = await chooseSession(ctx, modal, options.session);
-  const pullHint = `\`m-gpux hub pull --session ${session.name}\` brings its files home.`;
+  const hint = pullHint(session, await Deno.realPath("."));
   if (session.state === "ended") {
     const { message, nextStep = "" } = explainEnding(session, await endingOf(modal, session));
-    throw new CliError(`Cannot open it: ${message}`, { nextStep: `${nextStep} ${pullHint}`.trim() });
+    throw new CliError(`Cannot open it: ${message}`, { nextStep: `${nextStep} ${hint}`.trim() });
   }
   let ended: Session | undefined;
   try {
@@ -34,7 +34,7 @@ export async function visit(ctx: Context, options: VisitOptions): Promise<void> 
   }
   if (!ended) return;
   await sayHowItEnded(ctx, modal, ended);
-  ctx.io.note(pullHint);
+  ctx.io.note(hint);
 }
 
 /** Returns the session if it ended during the visit. */
@@ -46,9 +46,7 @@ async function enter(
 ): Promise<Session | undefined> {
   if (shell || session.mode === "shell" && !ctx.flags.json) {
     requireTerminal(ctx);
-    return await runShell(ctx, modal, session).then(() => undefined, async (error: unknown) => {
-      return !ctx.signal.aborted && await endedJustNow(modal, session) || Promise.reject(error);
-    });
+    return (await runShell(ctx, modal, session)).ended;
   }
   if (session.mode === "run" && !ctx.flags.json) return await followToEnd(ctx, modal, session);
   using progress = new Progress(ctx.io, session.state === "starting" ? "Waiting for its machine" : "Connecting");

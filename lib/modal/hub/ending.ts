@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { abortable, sleep } from "../../async.ts";
+import { sleep } from "../../async.ts";
 import type { Modal } from "../client.ts";
 import { explain, isTransient } from "../errors.ts";
 import { Outcome } from "../protocol.ts";
@@ -18,6 +18,8 @@ const RETRY_MS = 1000;
 const MAX_FAILED_POLLS = 150;
 /** The supervisor gives programs twice 15 seconds to save. */
 const STOP_TIMEOUT_MS = 60_000;
+/** Time for Modal to notice an end that has already cut a connection. */
+const NOTICE_END_MS = 5000;
 const REPORT_TIMEOUT_MS = 20_000;
 const MAX_REPORT_BYTES = 64 * 1024;
 
@@ -63,15 +65,20 @@ export async function waitForEnd(modal: Modal, session: Session, signal?: AbortS
   }
 }
 
+/** After a lost connection: the session, if its end is the cause. */
+export function endedJustNow(modal: Modal, session: Session): Promise<Session | undefined> {
+  return waitForEnd(modal, session, AbortSignal.timeout(NOTICE_END_MS)).catch(() => undefined);
+}
+
 /** Asks the supervisor to save and stop. Undefined if it did not; the caller releases the session either way. */
 export async function stopGently(modal: Modal, session: Session): Promise<Session | undefined> {
   const patience = new AbortController();
   const giveUp = (): void => patience.abort();
   const timer = setTimeout(giveUp, STOP_TIMEOUT_MS);
   // The sandbox may end before its answer is out, so a failure here only shortens the wait.
-  ask(modal, session, "stop").catch(() => sleep(5 * RETRY_MS, patience.signal).then(giveUp, giveUp));
+  ask(modal, session, "stop").catch(() => sleep(NOTICE_END_MS, patience.signal).then(giveUp, giveUp));
   try {
-    return await abortable(waitForEnd(modal, session, patience.signal), patience.signal);
+    return await waitForEnd(modal, session, patience.signal);
   } catch {
     return undefined;
   } finally {

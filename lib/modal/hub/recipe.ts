@@ -3,7 +3,7 @@ import { MAX_SESSION_SECONDS } from "../../plan/hub/values.ts";
 import { hourlyCost, type Rates } from "../../plan/prices.ts";
 import { parseDuration } from "../../plan/quantities.ts";
 import type { Dependencies } from "../../workspace/dependencies.ts";
-import { defaultVolumeName, slugOf } from "../../workspace/workspace.ts";
+import { defaultVolumeName, slugOf } from "../../workspace/names.ts";
 import { HF_CACHE } from "../hf_cache.ts";
 import { baseImage, type ImageStep, imageSteps } from "./image.ts";
 import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";

@@ -13,10 +13,11 @@ import time
 from pathlib import Path
 
 import processes
+import psutil
 from control import serve_control
 from notebook_server import NotebookServer
 from session import Session
-from usage import Rates, Usage
+from usage import Rates, Sample, Usage
 
 MAX_POLL_SECONDS = 2.0
 MIN_POLL_SECONDS = 0.2
@@ -60,10 +61,19 @@ def limit_reached(options: argparse.Namespace, session: Session, usage: Usage) -
     return None
 
 
+def observe(session: Session) -> Sample | None:
+    """A reading that fails must neither end the user's work nor lift the limits."""
+    try:
+        return session.observe()
+    except (OSError, psutil.Error) as error:
+        print(f"m-gpux: cannot measure activity: {error}", file=sys.stderr, flush=True)
+        return None
+
+
 def watch(options: argparse.Namespace, session: Session, usage: Usage) -> None:
     poll_seconds = min(MAX_POLL_SECONDS, max(MIN_POLL_SECONDS, (options.idle or options.max_time) / 10))
     while True:
-        usage.add(session.observe())
+        usage.add(observe(session))
         if reason := limit_reached(options, session, usage):
             session.end(reason, LIMIT_EXIT_CODE)
         if session.ended.wait(poll_seconds):

@@ -53,14 +53,16 @@ class Session:
 
     def observe(self) -> Sample:
         """Takes one look at everything, and restarts the idle clock if any of it is at work."""
+        if self.script:
+            self.touch()
         server_pid = self.server.pid if self.server else None
         processes.reap_orphans(awaited={server_pid, self.script.pid if self.script else None, *self.shells})
         # An open tab keeps the server itself a little busy.
         load = self._meter.read(unwatched=server_pid)
         gpus = gpu.read_gpus()
-        script_runs = self.script is not None or bool(processes.scripts())
         server_active = self.server is not None and self.server.is_active()
-        if script_runs or server_active or load.watched_cores >= BUSY_CORES or any(each.is_working for each in gpus):
+        gpu_works = any(each.is_working for each in gpus)
+        if server_active or gpu_works or load.watched_cores >= BUSY_CORES or processes.scripts():
             self.touch()
         return Sample(gpus, load.cores, load.memory_gib)
 

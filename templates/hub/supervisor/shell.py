@@ -1,7 +1,7 @@
 """Runs a shell on a pseudo-terminal of our own, since the one that Modal offers cannot be resized.
 
 It takes {"keys": BASE64} and {"size": [COLUMNS, ROWS]}. It sends {"output": BASE64}, and at the end
-{"exitCode", "inUse"}, where `inUse` tells whether anything else still runs in the session.
+{"exitCode", "session"}, where the session is "ending", "in-use" by something else, or "unused".
 """
 
 import base64
@@ -56,7 +56,7 @@ def run_shell(session: Session, request: Message, inbox: Iterator[Message], send
         code = exit_code(shell.wait())
     session.shells.discard(shell.pid)
     with contextlib.suppress(OSError):
-        send({"exitCode": code, "inUse": stays_in_use(session)})
+        send({"exitCode": code, "session": state_of(session)})
 
 
 def forward_input(
@@ -86,14 +86,16 @@ def forward_output(shell: subprocess.Popen[bytes], terminal: BinaryIO, send: Cal
             send({"output": base64.b64encode(output).decode()})
 
 
-def stays_in_use(session: Session) -> bool:
+def state_of(session: Session) -> str:
     """Looks more than once, since the supervisor's own nvidia-smi comes and goes."""
     deadline = time.monotonic() + LEFTOVER_SECONDS
-    while session.is_in_use():
+    while not session.ended.is_set():
+        if not session.is_in_use():
+            return "unused"
         if time.monotonic() > deadline:
-            return True
+            return "in-use"
         time.sleep(0.05)
-    return False
+    return "ending"
 
 
 def resize(terminal: BinaryIO, columns: int, rows: int) -> None:
