@@ -19,6 +19,8 @@ export interface Agreed {
   size: number;
   localMs: number | null;
   remoteMs: number | null;
+  /** As it was uploaded. A listing does not tell. */
+  executable?: boolean;
 }
 
 /**

@@ -86,7 +86,8 @@ async function compare(workspace: Workspace, file: LocalFile, listing: Map<strin
   if (local.sha256 === agreed?.sha256) {
     if (local.localMs !== agreed.localMs) ledger.set({ ...agreed, localMs: local.localMs });
     const unknown = agreed.remoteMs === null && agreed.size === remote.size;
-    return unknown || isRemoteUnchanged(agreed, remote) ? "same" : "newerRemotely";
+    if (isRemoteUnchanged(agreed, remote)) return file.executable && agreed.executable === false ? "send" : "same";
+    return unknown ? "same" : "newerRemotely";
   }
   const remoteHash = await hashRemote(workspace, remote, file.size);
   if (remoteHash !== local.sha256) return agreed && remoteHash === agreed.sha256 ? "send" : "conflicts";
@@ -96,12 +97,12 @@ async function compare(workspace: Workspace, file: LocalFile, listing: Map<strin
 
 /** The record that `file` would have if the volume had it too. An untouched file is not read again. */
 async function describe({ modal, folder, ledger }: Workspace, file: LocalFile): Promise<Agreed> {
-  const { path, size, modifiedMs } = file;
+  const { path, size, modifiedMs, executable } = file;
   const agreed = ledger.get(path);
   const localMs = trustedLocalMs(modifiedMs);
   const untouched = agreed?.size === size && agreed.localMs === modifiedMs;
   const sha256 = untouched ? agreed.sha256 : await hashFile(join(folder, path), modal.signal);
-  return { path, sha256, size, localMs, remoteMs: null };
+  return { path, sha256, size, localMs, remoteMs: null, executable };
 }
 
 /** Downloads a file only if its size leaves the question open. Null if it matches nothing known. */

@@ -62,6 +62,7 @@ export async function completePlan(ctx: Context, draft: Draft, scan: Scan, rates
     if (fields.mode === "run") fields.script = await askScript(ctx, scan);
   }
   if (fields.mode === "run") fields.args ??= [];
+  fields.script &&= asListed(scan, fields.script);
   return HUB_PLAN.validate(fields, SOURCE);
 }
 
@@ -93,6 +94,12 @@ async function askScript(ctx: Context, scan: Scan): Promise<string> {
     await ctx.prompt.select("Which script?", [...offered, { value: "", label: "Another file" }]);
   const check = (typed: string): unknown => checkScript(scan, parseInnerPath(fromHere(typed)));
   return chosen || fromHere(await ctx.prompt.text("The script's path", { check }));
+}
+
+/** A keyboard and a disk may spell an accent differently, which macOS overlooks and Linux does not. */
+function asListed({ files }: Scan, path: string): string {
+  const alike = files.map((file) => file.path).filter((listed) => listed.normalize() === path.normalize());
+  return alike.includes(path) ? path : alike[0] ?? path;
 }
 
 /** A typed path as a plan holds it: from this folder, with forward slashes. */

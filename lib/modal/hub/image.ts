@@ -12,7 +12,7 @@ export const SESSION_PACKAGES = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil
 /** `torch.compile` needs a C compiler. */
 const SYSTEM_PACKAGES = "build-essential curl git htop less nano procps tmux unzip vim-tiny";
 const SUPERVISOR_MODULES = [
-  ...["connect", "control", "gpu", "main", "notebook_config", "notebook_server"],
+  ...["connect", "control", "gpu", "main", "meter", "notebook_config", "notebook_server"],
   ...["processes", "session", "shell", "usage", "web_terminal"],
 ];
 const PIP = "RUN python -m pip install --no-cache-dir --root-user-action ignore --disable-pip-version-check";

@@ -8,7 +8,6 @@ import signal
 import sys
 import time
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 import psutil
@@ -17,35 +16,6 @@ PR_SET_CHILD_SUBREAPER = 36
 SAVE_SECONDS = 15
 INTERPRETER = re.compile(r"python[\d.]*|bash|sh|zsh|node|Rscript|julia|perl|ruby")
 OWN_FOLDER = Path(__file__).parent
-
-
-@dataclass(frozen=True)
-class Load:
-    cores: float
-    watched_cores: float
-    memory_gib: float
-
-
-class Meter:
-    """Measures the processes' load since its last reading, in logical cores."""
-
-    def __init__(self) -> None:
-        self._cpu_seconds: dict[int, float] = {}
-        self._read_at = time.monotonic()
-
-    def read(self, unwatched: int | None) -> Load:
-        cpu_seconds, memory = {}, 0
-        for process in descendants():
-            with contextlib.suppress(psutil.Error):
-                # Children that have ended count too, so that a build of many short steps is seen.
-                cpu_seconds[process.pid] = sum(process.cpu_times()[:4])
-                memory += process.memory_info().rss
-        now = time.monotonic()
-        elapsed = max(now - self._read_at, 0.01)
-        cores = {pid: max(0, used - self._cpu_seconds.get(pid, 0)) / elapsed for pid, used in cpu_seconds.items()}
-        self._cpu_seconds, self._read_at = cpu_seconds, now
-        total = sum(cores.values())
-        return Load(total, total - cores.get(unwatched, 0), memory / 2**30)
 
 
 def adopt_orphans() -> None:
@@ -77,22 +47,26 @@ def scripts() -> list[psutil.Process]:
     found = []
     for process in descendants():
         with contextlib.suppress(psutil.Error):
-            if is_script(process.cmdline()) and process.status() != psutil.STATUS_STOPPED:
+            if is_script(process.cmdline(), Path(process.cwd())) and process.status() != psutil.STATUS_STOPPED:
                 found.append(process)
     return found
 
 
-def is_script(command: list[str]) -> bool:
-    """Whether an interpreter is running a file of the user's.
+def is_script(command: list[str], cwd: Path) -> bool:
+    """Whether an interpreter is running a file or module of the user's.
 
     A prompt, a kernel and an installed tool such as tensorboard can wait for ever, so they count only while they
     use the CPU or a GPU.
     """
     if not command or not INTERPRETER.fullmatch(PurePath(command[0]).name):
         return False
-    for word in command[1:]:
-        if word in ("-m", "-c"):
+    words = iter(command[1:])
+    for word in words:
+        if word == "-c":
             return False
+        if word == "-m":
+            module = next(words, "").split(".")[0]
+            return any(os.path.exists(cwd / name) for name in (module, f"{module}.py"))
         if not word.startswith("-"):
             path = PurePath(word)
             installed = path.is_absolute() and (path.parent.name == "bin" or "site-packages" in path.parts)

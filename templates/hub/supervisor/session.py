@@ -9,10 +9,10 @@ from pathlib import Path
 
 import gpu
 import processes
+from meter import Meter
 from notebook_server import NotebookServer
 from usage import Sample
 
-BUSY_CORES = 0.25
 NOT_STARTED_EXIT_CODE = 126
 
 
@@ -29,7 +29,7 @@ class Session:
         self.reason = ""
         self.exit_code = 0
         self._ending = threading.Lock()
-        self._meter = processes.Meter()
+        self._meter = Meter()
 
     def start_server(self, server: NotebookServer) -> None:
         self.server = server
@@ -62,9 +62,9 @@ class Session:
         gpus = gpu.read_gpus()
         server_active = self.server is not None and self.server.is_active()
         gpu_works = any(each.is_working for each in gpus)
-        if server_active or gpu_works or load.watched_cores >= BUSY_CORES or processes.scripts():
+        if server_active or gpu_works or load.is_busy or processes.scripts():
             self.touch()
-        return Sample(gpus, load.cores, load.memory_gib)
+        return Sample(gpus, load.logical_cores, load.memory_gib)
 
     def is_in_use(self) -> bool:
         """Whether a shell is open, or a program that one has left behind."""

@@ -7,7 +7,7 @@ import { testPython } from "../../support/python.ts";
 
 Deno.test("a dry run needs no account, changes nothing, and prints a plan that flags can change", async () => {
   await using user = await newUser();
-  const script = await user.write("a.py", "12345");
+  const script = (await user.write("e\u0301.py", "12345")).normalize();
   await user.write(".env", "KEY=1");
   const dry = await user.ok(["hub", "run", script, "--dry-run", "--gpu", "a10:2", "--pip", "tqdm", "--", "-v"]);
   assert.match(dry.stderr, /\$2\.44 an hour[^]*at the latest after 12h \(\$29\.25\)[^]*1 file, 5 B/);
@@ -15,9 +15,9 @@ Deno.test("a dry run needs no account, changes nothing, and prints a plan that f
   await user.write("../saved.toml", Buffer.from(`\ufeff${dry.stdout.replaceAll("\n", "\r\n")}`, "utf16le"));
   const again = ["hub", "run", "--plan", "../saved.toml", "--idle", "off", "--pip", "rich", "--dry-run", "--json"];
   const { plan, files } = (await user.ok(again)).json;
-  assert.deepEqual(files, ["a.py"]);
+  assert.deepEqual(files, ["e\u0301.py"]);
   const { script: name, args, gpu, idle, pip } = plan;
-  assert.deepEqual([name, args, gpu, idle, pip], ["a.py", ["-v"], "A10:2", "off", ["tqdm", "rich"]]);
+  assert.deepEqual([name, args, gpu, idle, pip], [files[0], ["-v"], "A10:2", "off", ["tqdm", "rich"]]);
   assert.equal(existsSync(user.mgpuxHome), false);
 });
 

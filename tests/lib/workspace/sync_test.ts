@@ -85,15 +85,19 @@ Deno.test("a launch sends what changed only here, and never replaces remote work
   assert.deepEqual(AFTER_PUSH.map(([a, b]) => [a, b, pair.remote.read(`${a}-${b}`)]), AFTER_PUSH);
   assert.deepEqual([sent, conflicts], [["base-null", "mine-base"], ["mine-longer", "mine-them"]]);
   assert.deepEqual((await pair.push()).sent, []);
+
+  for (const name of ["mine-base", "base-them"]) Deno.chmodSync(pair.local.path(name), 0o755);
+  assert.deepEqual((await pair.push()).sent, ["mine-base"]);
+  assert.equal(Deno.statSync(pair.remote.path("mine-base")).mode & 0o777, 0o755);
 });
 
 Deno.test("a pull brings what changed only there, and never replaces local work", async () => {
   await using pair = await newPair({ version: 2 });
   await diverge(pair, AFTER_PULL);
-  Deno.chmodSync(pair.local.path("base-them"), 0o750);
+  Deno.chmodSync(pair.local.path("base-them"), 0o640);
   assert.deepEqual((await pair.pull()).conflicts, ["mine-them"]);
   assert.deepEqual(AFTER_PULL.map(([a, b]) => [a, b, pair.local.read(`${a}-${b}`)]), AFTER_PULL);
-  assert.equal(Deno.statSync(pair.local.path("base-them")).mode & 0o777, 0o750);
+  assert.equal(Deno.statSync(pair.local.path("base-them")).mode & 0o777, 0o640);
 
   await pair.pull({ overwrite: true, paths: ["mine-them", "mine-base", "null-base"] });
   assert.deepEqual(["mine-them", "mine-base", "null-base"].map(pair.local.read), ["them", "mine", "base"]);

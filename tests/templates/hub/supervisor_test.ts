@@ -53,10 +53,11 @@ Deno.test("nvidia-smi is read in each of its shapes, and a missing figure is nev
 });
 
 Deno.test("a user's script is told from programs that only wait", () =>
-  assertTable("processes.is_script(x.split())", [
+  assertTable("processes.is_script(x.split(), processes.OWN_FOLDER)", [
     ["python train.py", true],
     ["/usr/local/bin/python3.12 -u /workspace/a/train.py -m big", true],
     ["/bin/bash ./bin/prepare", true],
+    ["python -m gpu", true],
     ["bash", false],
     ["python", false],
     ["python -m ipykernel_launcher -f kernel.json", false],
@@ -92,6 +93,10 @@ Deno.test("only work keeps a session awake", async () => {
   const wait = "until [ -e ~/done ]; do sleep 1; done";
   using script = await start("script", `echo '${wait}' > wait.sh; (bash wait.sh &)\n`);
   using gpu = await start("gpu", "", { gpu: "L4" });
+  // Only Linux, which is what Modal runs, counts a process's writes. Elsewhere this one computes instead.
+  const work = Deno.build.os === "linux" ? "head -c 500000 /dev/zero > file; sleep 0.2" : ":";
+  using download = await start("download", `until [ -e ~/done ]; do ${work}; done\n`);
+  const workers = [script, gpu, download];
   using typist = await start("typist", "");
   const typing = setInterval(() => typist.type(" "), 300);
   using limited = await start("limited", "trap '' HUP; sleep 600\n", { idle: "off", max_time: "2s" });
@@ -99,13 +104,13 @@ Deno.test("only work keeps a session awake", async () => {
 
   try {
     assert.equal((await hub.report(monitor.sandbox)).reason, "idle");
-    assert.deepEqual([script, gpu, typist].map(({ sandbox }) => sandbox.task.finishedAt), [0, 0, 0]);
+    assert.deepEqual([...workers, typist].map(({ sandbox }) => sandbox.task.finishedAt), [0, 0, 0, 0]);
   } finally {
     clearInterval(typing);
   }
-  await Deno.writeTextFile(join(script.sandbox.task.container.root, "root", "done"), "");
+  for (const { sandbox } of workers) await Deno.writeTextFile(join(sandbox.task.container.root, "root", "done"), "");
   gpu.sandbox.task.container.setGpus({ ...WORKING, "utilization.gpu": "0 %" });
-  for (const { sandbox } of [script, gpu, typist]) assert.equal((await hub.report(sandbox)).reason, "idle");
+  for (const { sandbox } of [...workers, typist]) assert.equal((await hub.report(sandbox)).reason, "idle");
   // Programs that ignore the request to stop are killed.
   assert.equal((await hub.report(limited.sandbox)).reason, "max-time");
   await eventually(() => hub.modal.runningTasks().length === 0);
