@@ -129,14 +129,14 @@ Deno.test("an edit goes through a link, is private, and loses nothing to edits a
   await assert.rejects(saveProfile(target, token("work", 1)), /already has another token/);
 });
 
-Deno.test("a file damaged anywhere is read, or refused with a line and no secret", () => {
+Deno.test("a file damaged anywhere is read, or refused with a line and no secret", async () => {
   const text = '[a]\ntoken_id = "ak-1"\ntoken_secret = "as-S3cr3t"\nactive = true\n\n[b]\ntoken_secret = "as-S3cr3t"\n';
   const damage = fc.tuple(
     fc.nat(text.length),
     fc.nat(20),
     fc.string({ unit: fc.constantFrom(..."[]\"'=\n#\\.x "), maxLength: 3 }),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(damage, ([at, cut, insert]) => {
       try {
         parseTables(text.slice(0, at) + insert + text.slice(at + cut), "modal.toml");

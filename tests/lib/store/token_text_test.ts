@@ -36,7 +36,7 @@ Deno.test("what is not one whole token is refused with the reason", () => {
   for (const [text, message] of texts) assert.throws(() => parseTokenText(text), { message, exitCode: 2 });
 });
 
-Deno.test("any text gives parts that can be sent, or an error that does not hold the secret", () => {
+Deno.test("any text gives parts that can be sent, or an error that does not hold the secret", async () => {
   const words = fc.constantFrom(
     ID,
     SECRET,
@@ -53,7 +53,7 @@ Deno.test("any text gives parts that can be sent, or an error that does not hold
     maxLength: 14,
   });
   let found = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(texts, (pieces) => {
       try {
         const { tokenId = ID, tokenSecret = SECRET } = parseTokenText(pieces.join(""));
