@@ -1,4 +1,4 @@
-import { CliError, messageOf } from "../../lib/errors.ts";
+import { CliError, messageOf, usageError } from "../../lib/errors.ts";
 import { listEnvironments } from "../../lib/modal/apps.ts";
 import type { Account } from "../../lib/modal/client.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
@@ -19,6 +19,7 @@ export default defineCommand({
     "active one. With --env, the profile uses that environment from then on.",
   parameters: {
     name: argument.optional("NAME", "What to call the profile; the workspace's name if left out"),
+    line: argument.list("LINE", "The `modal token set …` line from Modal's dashboard, quoted or not"),
     web: flag.switch("Sign in with a browser"),
     tokenId: flag.text("ID", "The token's ID (ak-…)"),
     tokenSecret: flag.text("SECRET", "The token's secret (as-…); a pipe or the prompt keeps it out of your history"),
@@ -28,6 +29,8 @@ export default defineCommand({
     "m-gpux account add",
     "# With the `modal token set …` line from Modal's dashboard in a file",
     "m-gpux account add research < token.txt",
+    "# With that line pasted after the command",
+    "m-gpux account add modal token set --token-id ak-1234 --token-secret as-5678",
     "# Ask only for the secret",
     "m-gpux account add --token-id ak-1234",
   ],
@@ -60,13 +63,21 @@ export default defineCommand({
   },
 });
 
-/** The whole `modal token set …` line may stand, quoted, in the name's place. */
-function fromCommandLine({ name, tokenId, tokenSecret }: { name?: string } & PastedToken): PastedToken {
-  if (name?.includes("token set")) return parseTokenText(name);
+/** What the words and flags give. The name may be left out, so the `modal token set …` line may begin in its place. */
+function fromCommandLine(
+  { name, line, tokenId, tokenSecret }: { name?: string; line: string[] } & PastedToken,
+): PastedToken {
+  const words = name === undefined ? [] : [name, ...line];
+  // Unquoted, the line's flags have been read as ours, and only its three words are left.
+  if (words.slice(-3).join(" ") === "modal token set") words.splice(-3);
+  const quoted = words.at(-1)?.includes("token set") ? parseTokenText(words.pop() ?? "") : {};
+  if (words.length > 1) {
+    throw usageError("Too many arguments", "Give at most a name, and then the `modal token set …` line or its flags.");
+  }
   return {
-    profile: name,
-    tokenId: tokenId === undefined ? undefined : parseTokenPart("tokenId", tokenId),
-    tokenSecret: tokenSecret === undefined ? undefined : parseTokenPart("tokenSecret", tokenSecret),
+    profile: words[0] ?? quoted.profile,
+    tokenId: tokenId === undefined ? quoted.tokenId : parseTokenPart("tokenId", tokenId),
+    tokenSecret: tokenSecret === undefined ? quoted.tokenSecret : parseTokenPart("tokenSecret", tokenSecret),
   };
 }
 

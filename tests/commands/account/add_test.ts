@@ -31,6 +31,22 @@ Deno.test("tokens from flags and pipes are verified and saved, and Modal's own c
   assert.match(python.stdout, /seen-by-python/, python.stderr);
 });
 
+Deno.test("the dashboard's line may follow the command, quoted or not", async () => {
+  await using user = await newUser();
+  const text = line({ tokenId: "ak-1234", tokenSecret: "as-5678" });
+  for (
+    const words of [text.split(" "), [...text.split(" "), "--profile=a"], ["b", ...text.split(" ")], [
+      `${text} --profile c`,
+    ], ["d", text]]
+  ) {
+    await user.ok(["account", "add", ...words, "--no-verify"]);
+  }
+  assert.deepEqual(
+    (await saved(user)).map(([name, secret]) => `${name} ${secret}`),
+    ["default", ..."abcd"].map((name) => `${name} as-5678`),
+  );
+});
+
 Deno.test("a token that cannot be used saves nothing", async () => {
   await using modal = await startModal();
   await using user = await newUser({ MODAL_SERVER_URL: modal.url });
@@ -40,6 +56,7 @@ Deno.test("a token that cannot be used saves nothing", async () => {
     [flags({ tokenId: tokenSecret, tokenSecret: tokenId }), 2, /its ID \(ak-…\) is missing/],
     [[...flags(modal.workspace), "--env", "dve"], 1, /no environment named "dve"/],
     [["my lab]", ...flags(modal.workspace)], 2, /cannot be the name/],
+    [[tokenId, tokenSecret], 2, /Too many arguments/],
     [[], 2, /there is no terminal/],
     [flags(modal.workspace), 1, /cannot be reached[^]*--no-verify/, { MODAL_SERVER_URL: "http://127.0.0.1:1" }],
   ];
