@@ -9,11 +9,6 @@ import type { Volume } from "./volumes.ts";
 
 export type { Upload };
 
-export interface WriteOptions extends TransferOptions {
-  /** With `false`, a file that exists fails the write with the kind `"exists"`. Defaults to `true`. */
-  overwrite?: boolean;
-}
-
 /** A range of a file for a v2 volume. Its trailing zeros are neither hashed nor sent. */
 interface Block {
   source: Source;
@@ -31,7 +26,12 @@ const PARALLEL_BLOCKS = 8;
  * Writes files of any size and number with flat memory, creating folders as needed. Content that Modal already holds
  * is not sent again. Each file appears whole or not at all.
  */
-export function writeFiles(modal: Modal, volume: Volume, uploads: Upload[], options: WriteOptions = {}): Promise<void> {
+export function writeFiles(
+  modal: Modal,
+  volume: Volume,
+  uploads: Upload[],
+  options: TransferOptions = {},
+): Promise<void> {
   const write = volume.version === 2 ? writeBlocks : writeWhole;
   return attempt(modal, `write to the volume "${volume.name}"`, async () => {
     for (let start = 0; start < uploads.length; start += FILES_PER_CALL) {
@@ -44,20 +44,20 @@ export function writeFiles(modal: Modal, volume: Volume, uploads: Upload[], opti
   });
 }
 
-async function writeWhole(modal: Modal, volume: Volume, uploads: Upload[], options: WriteOptions): Promise<void> {
+async function writeWhole(modal: Modal, volume: Volume, uploads: Upload[], options: TransferOptions): Promise<void> {
   const files = await storeFiles(modal, uploads, options);
-  const request = { volumeId: volume.id, files, disallowOverwriteExistingFiles: options.overwrite === false };
+  const request = { volumeId: volume.id, files };
   await modal.rpc.volumePutFiles(request, { signal: options.signal });
 }
 
 /** Offers the blocks' hashes, uploads those that Modal lacks, and offers them again with the receipts. */
-async function writeBlocks(modal: Modal, volume: Volume, uploads: Upload[], options: WriteOptions): Promise<void> {
+async function writeBlocks(modal: Modal, volume: Volume, uploads: Upload[], options: TransferOptions): Promise<void> {
   const { signal, onProgress } = options;
   const files = await mapLimited(uploads, PARALLEL_BLOCKS, async ({ path, source, mode = DEFAULT_MODE }) => {
     const size = await sizeOf(source);
     return { path, mode, size, blocks: await hashBlocks(source, size, signal) };
   });
-  const request = { volumeId: volume.id, files, disallowOverwriteExistingFiles: options.overwrite === false };
+  const request = { volumeId: volume.id, files };
   const offer = async (): Promise<{ block: Block; url: string }[]> => {
     const { missingBlocks } = await modal.rpc.volumePutFiles2(request, { signal });
     return missingBlocks.map(({ fileIndex, blockIndex, putUrl }) => ({

@@ -94,18 +94,6 @@ export async function readBytes(
   return file && new Uint8Array(Buffer.concat(await Array.fromAsync(file.chunks)));
 }
 
-/** Removes a file, or with `recursive` a folder. One that does not exist is no error. */
-export async function removeFile(
-  modal: Modal,
-  volume: Volume,
-  path: string,
-  { recursive = false }: { recursive?: boolean } = {},
-): Promise<void> {
-  const remove = volume.version === 2 ? modal.rpc.volumeRemoveFile2 : modal.rpc.volumeRemoveFile;
-  const action = `remove "${path}" from the volume "${volume.name}"`;
-  await attempt(modal, action, () => orMissing(remove({ volumeId: volume.id, path, recursive })));
-}
-
 async function* downloadBlocks(
   { getUrls, size }: { getUrls: string[]; size: number },
   action: string,

@@ -1,8 +1,8 @@
 /** Spends real money, on the account that MODAL_TOKEN_ID and MODAL_TOKEN_SECRET name. See docs/live-checks.md. */
 import assert from "node:assert/strict";
 import { createModal } from "../../lib/modal/client.ts";
+import { orMissing } from "../../lib/modal/errors.ts";
 import { appFolder, findState } from "../../lib/modal/serve/state.ts";
-import { removeFile } from "../../lib/modal/volumes.ts";
 import { newUser } from "../support/cli.ts";
 import { servedJourney } from "../support/served_journey.ts";
 import { eventually } from "../support/wait.ts";
@@ -58,5 +58,8 @@ async function removeTraces(user, env, app) {
   const { MODAL_TOKEN_ID: tokenId, MODAL_TOKEN_SECRET: tokenSecret, MODAL_ENVIRONMENT, MODAL_SERVER_URL } = env;
   const account = { name: "live", tokenId, tokenSecret, environment: MODAL_ENVIRONMENT, serverUrl: MODAL_SERVER_URL };
   const state = await findState(await createModal(account));
-  if (state) await removeFile(state.modal, state.volume, appFolder(app), { recursive: true });
+  if (!state) return;
+  const { modal: { rpc }, volume } = state;
+  const remove = volume.version === 2 ? rpc.volumeRemoveFile2 : rpc.volumeRemoveFile;
+  await orMissing(remove({ volumeId: volume.id, path: appFolder(app), recursive: true }));
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { writeFiles } from "../../../lib/modal/volume_writes.ts";
-import { ensureVolume, findVolume, listFiles, readBytes, readFile, removeFile } from "../../../lib/modal/volumes.ts";
+import { ensureVolume, findVolume, listFiles, readBytes, readFile } from "../../../lib/modal/volumes.ts";
 import { startModal } from "../../support/modal/mod.ts";
 
 const MIB = 1024 * 1024;
@@ -54,15 +54,8 @@ for (const version of [1, 2]) {
       assert.deepEqual(await list("nowhere"), []);
     });
 
-    await t.step("refuses to overwrite when told not to, and to read past a limit", async () => {
-      const write = writeFiles(modal, volume, [{ path: "empty", source: encode("x") }], { overwrite: false });
-      await assert.rejects(write, { kind: "exists" });
+    await t.step("refuses to read past a limit", async () => {
       await assert.rejects(readBytes(modal, volume, "large", 100), /the limit is 100/);
-    });
-
-    await t.step("removes files and folders, twice over", async () => {
-      for (let round = 0; round < 2; round++) await removeFile(modal, volume, "a b", { recursive: true });
-      assert.equal(await readFile(modal, volume, "a b/twin"), undefined);
     });
   });
 }
