@@ -1,3 +1,4 @@
+import { lacksChatTemplate } from "../../lib/engine/chat_template.ts";
 import { hubFromEnvironment, HubUnreachable, openHub, readMetadata } from "../../lib/engine/metadata/mod.ts";
 import { CliError } from "../../lib/errors.ts";
 import { UnknownShape } from "../../lib/plan/fit/config.ts";
@@ -27,9 +28,13 @@ export interface FitRequest {
   force?: boolean;
 }
 
+interface HubModel extends ModelMetadata {
+  lacksChatTemplate: boolean;
+}
+
 /** A wizard asks about one model many times. The Hub is asked once, and each warning is given once. */
 interface Memory {
-  lookups: Map<string, Promise<ModelMetadata>>;
+  lookups: Map<string, Promise<HubModel>>;
   warnings: Set<string>;
 }
 
@@ -38,6 +43,11 @@ const memories = new WeakMap<Context, Memory>();
 /** @throws {CliError} If the model is mistyped, private, gated or in a format that vLLM cannot load. */
 export async function checkModel(ctx: Context, request: FitRequest): Promise<void> {
   await lookUp(ctx, request);
+}
+
+/** Whether the model has no chat template. False if we cannot tell. */
+export async function isBaseModel(ctx: Context, request: FitRequest): Promise<boolean> {
+  return (await lookUp(ctx, request))?.lacksChatTemplate ?? false;
 }
 
 /** Each type of GPU at the smallest count that works, cheapest first. Undefined if we cannot tell. */
@@ -107,11 +117,11 @@ async function questionFor(ctx: Context, request: FitRequest, rates: Rates): Pro
   warnOnce(ctx, `Cannot tell whether ${request.model} fits: ${model.message}.`);
 }
 
-async function lookUp(ctx: Context, request: FitRequest): Promise<ModelMetadata | undefined> {
+async function lookUp(ctx: Context, request: FitRequest): Promise<HubModel | undefined> {
   const { revision } = engineSettings(request.vllmArgs);
   const { lookups } = memoryOf(ctx);
   const key = JSON.stringify([request.model, revision]);
-  const lookup = lookups.get(key) ?? openHub(request.model, { ...hubFromEnvironment(), revision }).then(readMetadata);
+  const lookup = lookups.get(key) ?? askHub(request.model, revision);
   lookups.set(key, lookup);
   try {
     return await lookup;
@@ -122,6 +132,13 @@ async function lookUp(ctx: Context, request: FitRequest): Promise<ModelMetadata 
     if (!request.force) lookups.delete(key);
     refuse(ctx, request, error);
   }
+}
+
+/** All is read at once, since a source's time limit runs from its opening. */
+async function askHub(model: string, revision: string | undefined): Promise<HubModel> {
+  const source = await openHub(model, { ...hubFromEnvironment(), revision });
+  const [metadata, lacks] = await Promise.all([readMetadata(source), lacksChatTemplate(source)]);
+  return { ...metadata, lacksChatTemplate: lacks };
 }
 
 function refuse(ctx: Context, { force }: FitRequest, error: CliError): void {

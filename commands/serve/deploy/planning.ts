@@ -1,6 +1,5 @@
-import { lacksChatTemplate, PLAIN_CHAT_TEMPLATE } from "../../../lib/engine/chat_template.ts";
-import { hubFromEnvironment, openHub } from "../../../lib/engine/metadata/mod.ts";
-import { CliError, usageError } from "../../../lib/errors.ts";
+import { PLAIN_CHAT_TEMPLATE } from "../../../lib/engine/chat_template.ts";
+import { usageError } from "../../../lib/errors.ts";
 import { readVllmFlags } from "../../../lib/plan/fit/vllm_flags.ts";
 import { formatGpu, GPUS } from "../../../lib/plan/gpus.ts";
 import { findPreset, PRESETS } from "../../../lib/plan/presets.ts";
@@ -8,7 +7,7 @@ import type { Rates } from "../../../lib/plan/prices.ts";
 import { SERVE_PLAN, type ServePlan } from "../../../lib/plan/serve/plan.ts";
 import { loadPlan } from "../../../lib/store/plans.ts";
 import type { Context } from "../../context.ts";
-import { proposeGpu } from "../../shared/fit.ts";
+import { isBaseModel, proposeGpu } from "../../shared/fit.ts";
 import { fitRequest } from "./summary.ts";
 import { askContext, askGpu, askKeepWarm, askModel } from "./wizard.ts";
 
@@ -28,7 +27,7 @@ export async function makePlan(ctx: Context, request: PlanRequest, rates: Rates)
 
   // A wrong flag is reported before any question is asked.
   const draft = complete({ model: PRESETS[0]?.model, gpu: GPUS[0]?.type });
-  if (model) return withChatTemplate(ctx, complete(await fillIn(ctx, request, model, rates)));
+  if (model) return withChatTemplate(ctx, complete(await fillIn(ctx, request, model, rates)), force);
   if (!ctx.prompt.canAsk) {
     throw usageError(
       "There is no model to deploy, and no terminal to ask on",
@@ -39,7 +38,8 @@ export async function makePlan(ctx: Context, request: PlanRequest, rates: Rates)
   const gpu = request.fields.gpu ?? formatGpu(await askGpu(ctx, fit, rates));
   const context = request.fields.context ?? await askContext(ctx, fit, gpu, rates);
   const plan = complete({ model: fit.model, gpu, context });
-  return withChatTemplate(ctx, { ...plan, keep_warm: plan.keep_warm || await askKeepWarm(ctx, plan, rates) });
+  const keepWarm = plan.keep_warm || await askKeepWarm(ctx, plan, rates);
+  return withChatTemplate(ctx, { ...plan, keep_warm: keepWarm }, force);
 }
 
 /** The GPU and context for a model that was named on the command line. */
@@ -60,17 +60,10 @@ async function fillIn(
 }
 
 /** Gives a base model a plain chat template, without which vLLM starts and then refuses every chat. */
-async function withChatTemplate(ctx: Context, plan: ServePlan): Promise<ServePlan> {
+async function withChatTemplate(ctx: Context, plan: ServePlan, force: boolean): Promise<ServePlan> {
   const given = readVllmFlags(plan.vllm_args);
   if (findPreset(plan.model) || given.has("chat-template") || given.has("tokenizer")) return plan;
-  try {
-    const source = await openHub(plan.model, { ...hubFromEnvironment(), revision: given.get("revision") });
-    if (!await lacksChatTemplate(source)) return plan;
-  } catch (error) {
-    // The fit check reports what is wrong with the model or the Hub.
-    if (error instanceof CliError) return plan;
-    throw error;
-  }
+  if (!await isBaseModel(ctx, fitRequest(plan, force))) return plan;
   ctx.io.warn(`${plan.model} has no chat template, so the plan gives it a plain one. Expect it to ramble.`);
   return { ...plan, vllm_args: [...plan.vllm_args, "--chat-template", PLAIN_CHAT_TEMPLATE] };
 }

@@ -17,8 +17,9 @@ Deno.test("serve deploy without a terminal", async (t) => {
     assert.deepEqual([modal.calls.length, existsSync(user.mgpuxHome)], [0, false]);
   });
 
-  await t.step("a base model gets a chat template", async () => {
+  await t.step("a base model gets a chat template, from the one look at the Hub", async () => {
     assert.ok((await dryRun("https://huggingface.co/distilbert/distilgpt2")).command.includes("--chat-template"));
+    assert.equal(hub.requests.filter(({ path }) => path === "/api/models/distilbert/distilgpt2").length, 1);
   });
 
   await t.step("what is wrong is refused before anything is made", async () => {
