@@ -1,8 +1,16 @@
+import { stopCommand } from "../lib/next_steps.ts";
 import { formatUsd } from "../lib/terminal/format.ts";
-import { shellQuote } from "../lib/terminal/text.ts";
 import type { Context } from "./context.ts";
 import { defineCommand, flag } from "./framework/mod.ts";
-import { type AppRow, describeScope, findApps, type FoundApps, renderApps, totalPerHour } from "./shared/apps.ts";
+import {
+  type AppRow,
+  describeScope,
+  findApps,
+  type FoundApps,
+  LOOK_EVERYWHERE,
+  renderApps,
+  totalPerHour,
+} from "./shared/apps.ts";
 import { reportFailures } from "./shared/modal.ts";
 
 export default defineCommand({
@@ -17,7 +25,7 @@ export default defineCommand({
 
     ctx.io.result({ apps, usdPerHour: complete ? totalPerHour(apps) : null, failed }, () => {
       if (apps.length > 0) return `${renderApps(ctx.io, apps, { all })}\n\n${summarise(ctx, found, apps, complete)}`;
-      if (complete) return `Nothing is running in ${describeScope(ctx, found)}.`;
+      if (complete) return `Nothing is running in ${describeScope(found)}.`;
     });
     for (const hint of hints(ctx, apps, all)) ctx.io.note(ctx.io.errStyle.dim(hint));
     const exitCode = reportFailures(ctx, failed);
@@ -37,11 +45,6 @@ function summarise({ io }: Context, found: FoundApps, apps: AppRow[], complete: 
 
 function* hints({ flags }: Context, apps: AppRow[], all: boolean): Generator<string> {
   if (apps.some(({ state }) => state === "idle")) yield "An idle app is free until a request to its URL wakes it.";
-  if (apps.length > 0) yield `Stop apps with \`${stopCommand(flags, all)}\`.`;
-  if (!all) yield "For every profile and environment, add --all.";
-}
-
-function stopCommand({ profile, env }: Context["flags"], all: boolean): string {
-  const words = [...all ? ["--all"] : [], ...profile ? ["--profile", profile] : [], ...env ? ["--env", env] : []];
-  return ["m-gpux stop", ...words.map(shellQuote)].join(" ");
+  if (apps.length > 0) yield `Stop apps with \`${stopCommand(all ? "--all" : undefined, flags)}\`.`;
+  if (!all) yield LOOK_EVERYWHERE;
 }

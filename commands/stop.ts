@@ -1,13 +1,21 @@
 import { CliError, EXIT, messageOf } from "../lib/errors.ts";
 import { APP_PREFIX, stopApp } from "../lib/modal/apps.ts";
 import { withinLimit } from "../lib/modal/time_limit.ts";
+import { stopCommand } from "../lib/next_steps.ts";
 import { didYouMean } from "../lib/suggest.ts";
 import { formatUsd } from "../lib/terminal/format.ts";
 import { createStyle } from "../lib/terminal/style.ts";
-import { shellQuote } from "../lib/terminal/text.ts";
 import type { Context } from "./context.ts";
 import { argument, defineCommand, flag } from "./framework/mod.ts";
-import { type AppRow, describeScope, findApps, type FoundApps, renderApps, totalPerHour } from "./shared/apps.ts";
+import {
+  type AppRow,
+  describeScope,
+  findApps,
+  type FoundApps,
+  LOOK_EVERYWHERE,
+  renderApps,
+  totalPerHour,
+} from "./shared/apps.ts";
 import { Failure, reportFailures } from "./shared/modal.ts";
 
 type Found = FoundApps["apps"][number];
@@ -26,13 +34,15 @@ export default defineCommand({
   examples: ["m-gpux stop", "m-gpux stop llm-api", "# Everything, everywhere", "m-gpux stop --all --yes"],
   async run(ctx, { apps: names, all }) {
     const found = await findApps(ctx, { all });
-    const unseen = [...found.failed, ...names.flatMap((name) => missing(ctx, found, name) ?? [])];
+    const unseen = [...found.failed, ...names.flatMap((name) => missing(found, name) ?? [])];
     reportFailures(ctx, unseen);
 
     const candidates = found.apps.filter(({ row }) =>
       names.length > 0 ? names.some((name) => isCalled(row, name)) : row.state !== "ended"
     );
-    if (candidates.length + unseen.length === 0) ctx.io.note(`Nothing is running in ${describeScope(ctx, found)}.`);
+    if (candidates.length + unseen.length === 0) {
+      ctx.io.note(`Nothing is running in ${describeScope(found)}.${all ? "" : ` ${LOOK_EVERYWHERE}`}`);
+    }
     const chosen = await choose(ctx, candidates, { all, named: names.length > 0 });
     const { stopped, failed } = await stopAll(ctx, chosen, all);
 
@@ -48,18 +58,15 @@ function isCalled({ name, id }: AppRow, typed: string): boolean {
 }
 
 /** An app that was not seen is called missing only if every account could be asked. */
-function missing(ctx: Context, found: FoundApps, name: string): Failure | undefined {
+function missing(found: FoundApps, name: string): Failure | undefined {
   if (found.failed.length > 0 || found.apps.some(({ row }) => isCalled(row, name))) return undefined;
   const hint = didYouMean(
     name.startsWith(APP_PREFIX) ? name : `${APP_PREFIX}-${name}`,
     found.apps.map(({ row }) => row.name),
   );
-  const error = new CliError(
-    `Cannot stop "${name.slice(0, 64)}": there is no such app in ${describeScope(ctx, found)}`,
-    {
-      nextStep: `${hint}See what is running with \`m-gpux status --all\`.`,
-    },
-  );
+  const error = new CliError(`Cannot stop "${name.slice(0, 64)}": there is no such app in ${describeScope(found)}`, {
+    nextStep: `${hint}See what is running with \`m-gpux status --all\`.`,
+  });
   return new Failure(found.profiles.join(", "), error);
 }
 
@@ -108,10 +115,9 @@ async function stopAll(ctx: Context, apps: Found[], all: boolean): Promise<{ sto
   };
 }
 
-function stillBilling({ name, id, profile }: AppRow, cause: unknown): Failure {
+function stillBilling({ name, id, profile, environment }: AppRow, cause: unknown): Failure {
   const reason = messageOf(cause).replace(`Cannot stop "${name}": `, "");
-  const nextStep = `It may still be billing. Try \`m-gpux stop --all ${
-    shellQuote(id)
-  }\`, or stop it at https://modal.com/apps.`;
+  const retry = stopCommand(id, { profile, env: environment });
+  const nextStep = `It may still be billing. Try \`${retry}\`, or stop it at https://modal.com/apps.`;
   return new Failure(profile, new CliError(`Cannot stop "${name}": ${reason}`, { cause, nextStep }));
 }

@@ -6,6 +6,7 @@ import { type AccountUsage, readUsage } from "../../lib/billing/usage.ts";
 import { CliError } from "../../lib/errors.ts";
 import { APP_PREFIX } from "../../lib/modal/apps.ts";
 import { workspaceOf } from "../../lib/modal/login.ts";
+import { stopCommand } from "../../lib/next_steps.ts";
 import { readBudgets } from "../../lib/store/budgets.ts";
 import { TOKEN_VARIABLES } from "../../lib/store/profile_choice.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
@@ -41,7 +42,7 @@ export async function gatherUsage(ctx: Context, scope: ProfileScope, period: Per
       outlookOf(profile, month instanceof CliError ? undefined : month, period.end, budgets.get(profile)),
     );
     for (const app of known?.roundTheClock ?? []) {
-      usage.roundTheClock.push({ ...app, profile, stopCommand: stopCommand(app, profile) });
+      usage.roundTheClock.push({ ...app, profile, stopCommand: howToStop(app, profile) });
     }
     if (refusal) usage.failed = [...usage.failed, new Failure(profile, refusal)];
   }
@@ -77,15 +78,11 @@ async function readAccounts(
   return { accounts, failed };
 }
 
-function stopCommand({ appId, name, environment }: RoundTheClock, profile: string): string {
-  const isProfile = profile !== TOKEN_VARIABLES;
-  if (name.startsWith(APP_PREFIX)) {
-    const flags = [...isProfile ? ["--profile", profile] : [], ...environment ? ["--env", environment] : []];
-    return ["m-gpux", "stop", name, ...flags].map(shellQuote).join(" ");
-  }
+function howToStop({ appId, name, environment }: RoundTheClock, profile: string): string {
+  if (name.startsWith(APP_PREFIX)) return stopCommand(name, { profile, env: environment });
   // We stop only our own apps. Modal's CLI stops any, but takes its profile from a variable.
   const setProfile = Deno.build.os === "windows"
     ? `$env:MODAL_PROFILE='${profile.replaceAll("'", "''")}'; `
     : `MODAL_PROFILE=${shellQuote(profile)} `;
-  return `${isProfile ? setProfile : ""}modal app stop ${shellQuote(appId)}`;
+  return `${profile === TOKEN_VARIABLES ? "" : setProfile}modal app stop ${shellQuote(appId)}`;
 }

@@ -1,10 +1,11 @@
 import { CliError } from "../../lib/errors.ts";
 import { ModalError } from "../../lib/modal/errors.ts";
 import { workspaceOf } from "../../lib/modal/login.ts";
+import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { openBrowser } from "../../lib/terminal/browser.ts";
 import type { Context } from "../context.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
-import { connect, withinLimit } from "../shared/modal.ts";
+import { connect } from "../shared/modal.ts";
 
 const SETTINGS_URL = "https://modal.com/settings";
 const LOOKUP_TIMEOUT_MS = 10_000;

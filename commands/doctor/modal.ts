@@ -1,10 +1,10 @@
 import { kindOf } from "../../lib/modal/errors.ts";
 import { workspaceOf } from "../../lib/modal/login.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { accountOf, allProfiles, TOKEN_VARIABLES } from "../../lib/store/profile_choice.ts";
+import { stopCommand } from "../../lib/next_steps.ts";
+import { accountOf, allProfiles } from "../../lib/store/profile_choice.ts";
 import { namedProfile, type Profile } from "../../lib/store/profiles.ts";
 import { formatUsd } from "../../lib/terminal/format.ts";
-import { shellQuote } from "../../lib/terminal/text.ts";
 import type { Context } from "../framework/mod.ts";
 import { type AppRow, describeScope, findApps } from "../shared/apps.ts";
 import { connectTo } from "../shared/modal.ts";
@@ -59,17 +59,15 @@ async function checkBilling(ctx: Context): Promise<Finding[]> {
     const message = `Cannot tell all that is billing in ${[...unknown].join(", ")}`;
     findings.push(problem("billing", message, `\`m-gpux status --all\` says why. ${SEE_DASHBOARD}`));
   }
-  return findings.length > 0 ? findings : [ok("billing", `No m-gpux app is billing in ${describeScope(ctx, found)}`)];
+  return findings.length > 0 ? findings : [ok("billing", `No m-gpux app is billing in ${describeScope(found)}`)];
 }
 
 function describeApp({ name, profile, environment, state, gpu, usdPerHour }: AppRow): Finding {
   const price = usdPerHour ? ` at ${formatUsd(usdPerHour)} an hour` : "";
   const doing = state === "unknown" ? "may be running" : `is ${state}`;
-  const words = [name, ...profile === TOKEN_VARIABLES ? [] : ["--profile", profile]];
-  if (environment) words.push("--env", environment);
   return warning(
     "billing",
     `${name} ${doing} in "${profile}"${gpu ? ` on ${gpu}` : ""}${price}`,
-    `If you are done with it, run \`m-gpux stop ${words.map(shellQuote).join(" ")}\`.`,
+    `If you are done with it, run \`${stopCommand(name, { profile, env: environment })}\`.`,
   );
 }

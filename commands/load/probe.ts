@@ -2,6 +2,7 @@ import { abortable } from "../../lib/async.ts";
 import { CliError } from "../../lib/errors.ts";
 import { Probe } from "../../lib/modal/probe/attach.ts";
 import type { Container } from "../../lib/modal/probe/containers.ts";
+import { stopCommand } from "../../lib/next_steps.ts";
 import { renderSnapshot, watch } from "../../lib/terminal/live.ts";
 import { canShowScreen } from "../../lib/terminal/screen.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
@@ -39,7 +40,9 @@ export default defineCommand({
     }
     const outcome = await watch(ctx.io, probeView, { first, next, intervalMs: options.interval }, ctx.signal);
     if (outcome === "ended") ctx.io.note(`${ended}.`);
-    else ctx.io.note(`"${container.app.name}" is still running. \`m-gpux stop ${container.app.name}\` ends it.`);
+    else {ctx.io.note(
+        `"${container.app.name}" is still running. \`${stopCommand(container.app.name, ctx.flags)}\` ends it.`,
+      );}
   },
 });
 

@@ -8,7 +8,7 @@ import { redact } from "../../lib/terminal/text.ts";
 import { type Context, defineCommand, flag, withDefault } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
 import { LogLines } from "./log_lines.ts";
-import { findDeployment, NoDeploymentError, targetFlags, type TargetOptions } from "./target.ts";
+import { findTargetApp, NoDeploymentError, targetFlags, type TargetOptions } from "./target.ts";
 
 interface Source {
   modal: Modal;
@@ -52,7 +52,7 @@ export default defineCommand({
 
 async function findSource(ctx: Context, options: TargetOptions): Promise<Source> {
   try {
-    const { modal, deployment: { app } } = await findDeployment(ctx, options);
+    const { modal, app } = await findTargetApp(ctx, options);
     return { modal, app: app.name, appId: app.id };
   } catch (error) {
     if (!(error instanceof NoDeploymentError) || options.url) throw error;

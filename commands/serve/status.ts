@@ -5,9 +5,9 @@ import { CliError } from "../../lib/errors.ts";
 import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
 import { type Container, inspect, type Inspection } from "../../lib/modal/serve/inspect.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
+import { serveCommand } from "../../lib/next_steps.ts";
 import { formatGpu } from "../../lib/plan/gpus.ts";
 import { hourlyCost } from "../../lib/plan/prices.ts";
-import { serveCommand } from "../../lib/plan/serve/names.ts";
 import { readKeys, statusOf } from "../../lib/store/keys.ts";
 import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/terminal/format.ts";
 import { renderList } from "../../lib/terminal/table.ts";
@@ -87,7 +87,7 @@ async function showDeployment(ctx: Context, { modal, deployment, url }: Deployed
     ctx.io.warn(`The engine gave up ${since(new Date(failure.at))} ago: ${failure.cause}. ${failure.fix}`);
     if (keepWarm && containers.length === 0) ctx.io.warn("No container is kept warm until the next deploy.");
   } else if (state === "asleep") {
-    ctx.io.note(`The next request wakes it, as does \`${serveCommand("warmup", app)}\`.`);
+    ctx.io.note(`The next request wakes it, as does \`${serveCommand("warmup", app, ctx.flags)}\`.`);
   }
 }
 

@@ -1,10 +1,12 @@
 import { isLoopback, parseServerUrl } from "../../lib/api/url.ts";
 import { findLocalServers } from "../../lib/engine/local/servers.ts";
 import { CliError, usageError } from "../../lib/errors.ts";
+import { type App, findApp } from "../../lib/modal/apps.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { type Deployment, listDeployments } from "../../lib/modal/serve/deployments.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { appNameOf, DEFAULT_NAME, parseName } from "../../lib/plan/serve/names.ts";
+import { stopCommand } from "../../lib/next_steps.ts";
+import { appNameOf, DEFAULT_NAME, nameOf, parseName } from "../../lib/plan/serve/names.ts";
 import { didYouMean } from "../../lib/suggest.ts";
 import type { Context } from "../context.ts";
 import { flag } from "../framework/mod.ts";
@@ -50,7 +52,7 @@ export async function findTargetToWatch(ctx: Context, options: TargetOptions): P
   if (!options.url) return target;
   const { hostname } = new URL(options.url);
   if (hostname.endsWith(".modal.run")) return findDeployment(ctx, options);
-  if ((await findLocalServers(ctx.home)).some(({ url }) => url === options.url)) return target;
+  if (await isLocalServer(ctx, options.url)) return target;
   try {
     return await findDeployment(ctx, options, isLoopback(hostname) ? LOOPBACK_LOOKUP_MS : undefined);
   } catch (error) {
@@ -62,11 +64,38 @@ export async function findTargetToWatch(ctx: Context, options: TargetOptions): P
 /** The deployment that the flags name. With neither, it is the only one or the one with the default name. */
 export async function findDeployment(ctx: Context, options: TargetOptions, limitMs?: number): Promise<DeployedTarget> {
   checkExclusive(options);
+  if (await isLocalServer(ctx, options.url)) {
+    throw new CliError(`${options.url} is a \`serve local\`, not a deployment`, {
+      nextStep: "Its output is in the terminal where it runs, and Ctrl-C there stops it.",
+    });
+  }
   const modal = await connect(ctx);
   const deployments = await withinLimit(modal, listDeployments, limitMs);
   const deployment = await choose(ctx, deployments, options);
   if (deployment) return { kind: "deployment", url: deployment.url, modal, deployment };
-  throw notFound(modal, deployments.map(({ app }) => parseName(app.name)), options);
+
+  const app = options.url ? undefined : await appCalled(modal, options.name);
+  if (app && app.state !== "stopping") throw notADeployment(ctx, app);
+  throw notFound(modal, deployments.map(({ app }) => nameOf(app.name)), options);
+}
+
+/** Like `findDeployment`, but a launch that was cut short, or an app of the Python m-gpux, will do. */
+export async function findTargetApp(ctx: Context, options: TargetOptions): Promise<{ modal: Modal; app: App }> {
+  if (!options.url) {
+    const modal = await connect(ctx);
+    const app = await appCalled(modal, options.name);
+    if (app) return { modal, app };
+  }
+  const { modal, deployment: { app } } = await findDeployment(ctx, options);
+  return { modal, app };
+}
+
+function appCalled(modal: Modal, name = DEFAULT_NAME): Promise<App | undefined> {
+  return withinLimit(modal, (modal) => findApp(modal, appNameOf(name)));
+}
+
+async function isLocalServer({ home }: Context, url: string | undefined): Promise<boolean> {
+  return url !== undefined && (await findLocalServers(home)).some((server) => server.url === url);
 }
 
 async function choose(ctx: Context, all: Deployment[], { name, url }: TargetOptions): Promise<Deployment | undefined> {
@@ -75,8 +104,18 @@ async function choose(ctx: Context, all: Deployment[], { name, url }: TargetOpti
   if (named || name) return named;
   if (all.length <= 1) return all[0];
   const choices = all.map((deployment) => ({ value: deployment, label: deployment.app.name }));
-  const instead = `--name with one of ${choices.map(({ label }) => parseName(label)).join(", ")}`;
+  const instead = `--name with one of ${choices.map(({ label }) => nameOf(label)).join(", ")}`;
   return await ctx.prompt.select("Which deployment?", choices, { instead });
+}
+
+/** Such an app may be billing, so it is not reported as absent. */
+function notADeployment({ flags }: Context, { name, state }: App): CliError {
+  const reason = state === "initializing"
+    ? "is still being deployed"
+    : "is live, but this `serve deploy` did not make it";
+  return new CliError(`"${name}" ${reason}`, {
+    nextStep: `\`m-gpux status\` shows what it costs, and \`${stopCommand(name, flags)}\` ends it.`,
+  });
 }
 
 function notFound({ profile, environment }: Modal, names: string[], { name, url }: TargetOptions): CliError {

@@ -4,7 +4,7 @@ import { CliError, interrupted } from "../../lib/errors.ts";
 import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
 import { readDeployedKeys } from "../../lib/modal/serve/keys.ts";
 import { findState } from "../../lib/modal/serve/state.ts";
-import { serveCommand } from "../../lib/plan/serve/names.ts";
+import { stopCommand } from "../../lib/next_steps.ts";
 import { readKeys, usableKey } from "../../lib/store/keys.ts";
 import { formatElapsed } from "../../lib/terminal/format.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
@@ -45,7 +45,7 @@ async function warmDeployment(ctx: Context, target: DeployedTarget): Promise<boo
     return await showStart(ctx, progress, modal, deployment, { key, since: new Date() }) !== undefined;
   } catch (error) {
     if (!ctx.signal.aborted) throw error;
-    const stop = serveCommand("stop", name);
+    const stop = stopCommand(name, ctx.flags);
     throw interrupted("Interrupted", `A container that has started bills until it is idle. \`${stop}\` ends it now.`);
   }
 }

@@ -34,11 +34,15 @@ export interface FoundApps {
   apps: { row: AppRow; modal: Modal; rates: Rates }[];
   /** The profiles that were looked at. */
   profiles: string[];
+  /** The one environment that was looked at, if a flag, a variable or the profile chose it. */
+  environment: string | undefined;
   /** Accounts and environments that could not be listed. */
   failed: Failure[];
   /** Apps that were listed, but could not be looked into. */
   incomplete: Failure[];
 }
+
+export const LOOK_EVERYWHERE = "For every profile and environment, add --all.";
 
 /** Finds our live apps in the chosen account and environment or, with `all`, in every one side by side. */
 export async function findApps(ctx: Context, { all }: { all: boolean }): Promise<FoundApps> {
@@ -65,15 +69,16 @@ export async function findApps(ctx: Context, { all }: { all: boolean }): Promise
     // Two profiles may hold tokens of one workspace.
     apps: distinct(apps, ({ row }) => row.id),
     profiles: [...results, ...failed].map(({ profile }) => profile),
+    environment: all ? env : results[0]?.value.modal.environment,
     failed: [...failed, ...failures("listErrors")],
     incomplete: failures("detailErrors"),
   };
 }
 
 /** Where `findApps` looked, to follow "in". */
-export function describeScope({ flags }: Context, { profiles }: FoundApps): string {
+export function describeScope({ profiles, environment }: FoundApps): string {
   const where = profiles.length === 1 ? `"${profiles[0]}"` : `any of your ${profiles.length} profiles`;
-  return flags.env ? `the environment "${flags.env}" of ${where}` : where;
+  return environment ? `the environment "${environment}" of ${where}` : where;
 }
 
 export function renderApps(

@@ -8,8 +8,6 @@ import { printError } from "../../lib/terminal/errors.ts";
 import { redact } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
 
-export { withinLimit };
-
 /** An account that could not be handled. As JSON it is `{profile, error}`. */
 export class Failure {
   readonly error: string;

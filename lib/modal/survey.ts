@@ -1,8 +1,8 @@
 import { mapLimited } from "../async.ts";
 import { type App, appTags, listApps, listEnvironments } from "./apps.ts";
 import type { Modal } from "./client.ts";
-import { attempt } from "./errors.ts";
 import { dateOf } from "./protocol.ts";
+import { listSandboxes } from "./sandboxes.ts";
 import { type Launch, readLaunch } from "./tags.ts";
 import { gpuOf, listTasks, type Task, taskInfo } from "./tasks.ts";
 import { withinLimit } from "./time_limit.ts";
@@ -90,13 +90,8 @@ async function functionContainer(modal: Modal, { id, startedAt }: Task, launch?:
   return { taskId: id, sandboxId, gpu, startedAt };
 }
 
-/** GPU sandboxes and the others run on two backends. One call is said to cover both; a forgotten GPU is worth two. */
 async function sandboxContainers(modal: Modal, appId: string, launch?: Launch): Promise<Container[]> {
-  const request = { appId, environmentName: modal.environment, includeFinished: false };
-  const list = () => Promise.all([modal.rpc.sandboxList(request), modal.rpc.sandboxListV2(request)]);
-  const listed = (await attempt(modal, "list sandboxes", list)).flatMap(({ sandboxes }) => sandboxes);
-  const tasks = new Map(listed.map((sandbox) => [sandbox.id, sandbox.taskInfo]));
-  return [...tasks].filter(([, task]) => !task?.finishedAt).map(([sandboxId, task]) => ({
+  return (await listSandboxes(modal, appId)).map(({ id: sandboxId, taskInfo: task }) => ({
     taskId: task?.id || undefined,
     sandboxId,
     gpu: launch?.gpu ?? gpuOf(task),

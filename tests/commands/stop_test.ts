@@ -25,7 +25,9 @@ Deno.test("stop ends the apps that are named, or with --yes all of ours", async 
   assert.match((await user.ok(["stop", "--yes"])).stderr, /saves \$2\.38 an hour/);
   assert.deepEqual(live(modal), ["someone-elses"]);
   assert.ok(sandbox.task.finishedAt);
-  assert.deepEqual((await user.ok(["stop", "--json"])).json, { stopped: [], failed: [] });
+  const none = await user.ok(["stop", "--json"], { env: { MODAL_ENVIRONMENT: "main" } });
+  assert.deepEqual(none.json, { stopped: [], failed: [] });
+  assert.match(none.stderr, /Nothing is running in the environment "main" of "acme".*add --all/);
 });
 
 Deno.test("accounts that fail or hang are reported, and the others are still stopped", async () => {

@@ -3,10 +3,10 @@ import { CliError } from "../../../lib/errors.ts";
 import { type App, APP_PREFIX, listApps } from "../../../lib/modal/apps.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { type Container, listContainers } from "../../../lib/modal/probe/containers.ts";
+import { withinLimit } from "../../../lib/modal/time_limit.ts";
 import { quote } from "../../../lib/plan/quantities.ts";
 import { didYouMean } from "../../../lib/suggest.ts";
 import type { Context } from "../../context.ts";
-import { withinLimit } from "../../shared/modal.ts";
 
 interface Wanted {
   app?: string;

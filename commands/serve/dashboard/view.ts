@@ -1,5 +1,5 @@
 import { highestOf, type Reading, type ServerState } from "../../../lib/monitor/reading.ts";
-import { serveCommand } from "../../../lib/plan/serve/names.ts";
+import { serveCommand } from "../../../lib/next_steps.ts";
 import { formatElapsed, formatUsd, plural } from "../../../lib/terminal/format.ts";
 import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";

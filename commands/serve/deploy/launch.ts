@@ -7,13 +7,13 @@ import type { Deployment } from "../../../lib/modal/serve/deployments.ts";
 import { type Previous, Rollout, type Undone } from "../../../lib/modal/serve/rollout.ts";
 import { type State, STATE_VOLUME } from "../../../lib/modal/serve/state.ts";
 import { ensureVolume } from "../../../lib/modal/volumes.ts";
-import { appNameOf, serveCommand } from "../../../lib/plan/serve/names.ts";
+import { serveCommand, stopCommand } from "../../../lib/next_steps.ts";
+import { appNameOf } from "../../../lib/plan/serve/names.ts";
 import type { ServePlan } from "../../../lib/plan/serve/plan.ts";
 import { servedName } from "../../../lib/plan/serve/vllm.ts";
 import type { SecretKey } from "../../../lib/store/keys.ts";
 import { formatUsd } from "../../../lib/terminal/format.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
-import { shellQuote } from "../../../lib/terminal/text.ts";
 import type { Context } from "../../context.ts";
 import { renderConnection } from "../../shared/connection.ts";
 import { LogLines } from "../log_lines.ts";
@@ -40,7 +40,7 @@ export async function launch(ctx: Context, modal: Modal, plan: ServePlan, option
   const rollout = new Rollout(state, plan, options.previous);
   const app = appNameOf(plan.name);
   const { signal } = ctx;
-  using _ = ctx.warnIfKilled(`"${app}" may still be billing. Stop it with \`${stopCommand(ctx, app)}\`.`);
+  using _ = ctx.warnIfKilled(`"${app}" may still be billing. Stop it with \`${stopCommand(app, ctx.flags)}\`.`);
   let launched: Launched;
   try {
     launched = await rollOut(ctx, rollout, { ...state, modal: modal.with({ signal }) }, app, options);
@@ -89,7 +89,7 @@ async function undo(
   using _ = new Progress(ctx.io, "Cleaning up");
   const left = await rollout.undo().then(
     (undone) => describeUndone(undone, app, previous),
-    (error) => `"${app}" may still be billing. ${messageOf(error)}. Stop it with \`${stopCommand(ctx, app)}\`.`,
+    (error) => `"${app}" may still be billing. ${messageOf(error)}. Stop it with \`${stopCommand(app, ctx.flags)}\`.`,
   );
   const known = failure instanceof CliError ? failure : new CliError(`Unexpected failure: ${messageOf(failure)}`);
   const nextStep = [known.nextStep, left].filter(Boolean).join("\n");
@@ -107,12 +107,6 @@ function describeUndone(undone: Undone, app: string, previous: Previous | undefi
   }[undone];
 }
 
-/** With the flags that choose the account, so that it works as it is printed. */
-function stopCommand({ flags }: Context, app: string): string {
-  const option = (name: string, value?: string): string => value ? ` --${name} ${shellQuote(value)}` : "";
-  return `m-gpux stop ${app}${option("profile", flags.profile)}${option("env", flags.env)}`;
-}
-
 function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour }: LaunchOptions): void {
   const { deployment: { app: { name: app }, url }, key, answer } = launched;
   const model = answer?.model ?? servedName(plan);
@@ -123,10 +117,10 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
   );
 
   const until = plan.keep_warm ? "until you stop it" : `while awake, and sleeps after ${plan.idle} idle`;
-  ctx.io.note(`\nIt costs ${formatUsd(usdPerHour)} an hour ${until}. Stop it with \`${stopCommand(ctx, app)}\`.`);
+  ctx.io.note(`\nIt costs ${formatUsd(usdPerHour)} an hour ${until}. Stop it with \`${stopCommand(app, ctx.flags)}\`.`);
   ctx.io.warn(`${WAKE_NOTICE}: share it only as far as you must.`);
   if (!answer) {
-    ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app)}\` waits until it does.`);
+    ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app, ctx.flags)}\` waits until it does.`);
   } else if (answer.route !== "/v1/chat/completions") ctx.io.warn(NO_CHAT[answer.route ?? "none"]);
 }
 

@@ -4,8 +4,8 @@ import { type Answer, EngineError } from "../../../lib/api/readiness.ts";
 import { CliError } from "../../../lib/errors.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Deployment } from "../../../lib/modal/serve/deployments.ts";
-import { wake } from "../../../lib/modal/serve/wake.ts";
-import { serveCommand } from "../../../lib/plan/serve/names.ts";
+import { ContainerError, wake } from "../../../lib/modal/serve/wake.ts";
+import { serveCommand } from "../../../lib/next_steps.ts";
 import type { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { LogLines } from "../log_lines.ts";
@@ -42,8 +42,8 @@ export async function showStart(
     signal.throwIfAborted();
     if (cause && !tail.some((line) => line.trim() === cause)) tail.unshift(cause, "…");
     for (const line of tail) progress.log(line);
-    if (!(error instanceof EngineError)) throw error;
-    const nextStep = `${error.nextStep}\n\`${serveCommand("logs", deployment.app.name)}\` shows the whole log.`;
-    throw new CliError(error.message, { nextStep, cause: error });
+    if (!(error instanceof EngineError || error instanceof ContainerError)) throw error;
+    const logs = `\`${serveCommand("logs", deployment.app.name, ctx.flags)}\` shows the whole log.`;
+    throw new CliError(error.message, { nextStep: [error.nextStep, logs].filter(Boolean).join("\n"), cause: error });
   }
 }

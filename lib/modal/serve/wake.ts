@@ -2,7 +2,6 @@ import type { LoadingPhase } from "../../../proxy/formats/engine_log.ts";
 import { type Answer, EngineError, firstAnswer, untilLoaded } from "../../api/readiness.ts";
 import { sleep } from "../../async.ts";
 import { CliError } from "../../errors.ts";
-import { serveCommand } from "../../plan/serve/names.ts";
 import { findApp } from "../apps.ts";
 import type { Modal } from "../client.ts";
 import { isTransient } from "../errors.ts";
@@ -17,6 +16,9 @@ const MAX_WAIT_MINUTES = 90;
 const POLL_MS = 1000;
 /** A container can be preempted, or can have been about to scale down. More such ends than this are a loop. */
 const MAX_REPLACEMENTS = 2;
+
+/** A container ended before its engine could say why. */
+export class ContainerError extends CliError {}
 
 export interface WakeOptions {
   /** Without one, the model is loaded but not asked anything. */
@@ -65,7 +67,7 @@ async function watchContainers(modal: Modal, deployment: Deployment): Promise<ne
         const failure = await engineFailure(modal, deployment, id);
         watched.delete(id);
         if (failure) throw failure;
-        if (isCrash(result) || ++ends > MAX_REPLACEMENTS) throw containerFailure(deployment, result);
+        if (isCrash(result) || ++ends > MAX_REPLACEMENTS) throw containerFailure(result);
       }
       for (const id of running) watched.add(id);
     } catch (error) {
@@ -85,16 +87,14 @@ async function engineFailure(modal: Modal, { app }: Deployment, taskId: string):
   return failure ? new EngineError(failure) : undefined;
 }
 
-function containerFailure({ app }: Deployment, result: TaskInfo["result"]): CliError {
+function containerFailure(result: TaskInfo["result"]): ContainerError {
   if (result?.status === Outcome.outOfMemory) {
-    return new CliError("The model did not start. Its container ran out of memory", {
+    return new ContainerError("The model did not start. Its container ran out of memory", {
       nextStep: "Raise memory_gib in the plan.",
     });
   }
   const reason = result?.exception || (result?.exitCode ? `exit code ${result.exitCode}` : "Modal gives no reason");
-  return new CliError(`The model did not start. Its container ended (${reason})`, {
-    nextStep: `\`${serveCommand("logs", app.name)}\` shows its output.`,
-  });
+  return new ContainerError(`The model did not start. Its container ended (${reason})`);
 }
 
 async function watchLog(modal: Modal, { app }: Deployment, { since, onLog }: WakeOptions): Promise<never> {

@@ -23,8 +23,7 @@ export function appNameOf(name: string): string {
   return PREFIX + name;
 }
 
-/** A `serve` verb for one deployment, as a user would type it. */
-export function serveCommand(verb: string, appName: string): string {
-  const name = appName.slice(PREFIX.length);
-  return `m-gpux serve ${verb}${name === DEFAULT_NAME ? "" : ` --name ${name}`}`;
+/** What `--name` calls an app. */
+export function nameOf(appName: string): string {
+  return appName.slice(PREFIX.length);
 }

@@ -1,8 +1,8 @@
 import { usageError } from "../../errors.ts";
 
-export const MAX_VLLM_ARGS = 200;
+const MAX_VLLM_ARGS = 200;
 /** Room for an inline chat template. */
-export const MAX_VLLM_ARGS_CHARS = 32 * 1024;
+const MAX_VLLM_ARGS_CHARS = 32 * 1024;
 
 const ADDRESS = "The proxy reaches vLLM at a fixed private address.";
 

@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { deployScene } from "../../support/deploying.ts";
+import { startEngine } from "../../support/engine.ts";
+import { startLocalServer } from "../../support/local_server.ts";
+import { AppState } from "../../support/modal/apps.ts";
 import { Status } from "../../support/modal/mod.ts";
 import { eventually } from "../../support/wait.ts";
 
@@ -33,6 +36,25 @@ Deno.test("the verbs that act on one deployment", async (t) => {
     assert.deepEqual(modal.liveApps(), [coder.app]);
   });
 
+  await t.step("do not call a live app absent, and stop it rather than another", async () => {
+    modal.log(modal.addApp({ name: "m-gpux-old" }), "hello\n");
+    assert.equal((await user.ok(["serve", "logs", "--name", "old"])).stdout, "hello\n");
+    await fails(["status", "--name", "old"], 1, /"m-gpux-old" is live[^]*`m-gpux stop m-gpux-old`/);
+    await user.ok(["serve", "stop", "--name", "old", "--yes"]);
+    modal.addApp({ name: "m-gpux-llm-api", state: AppState.initializing });
+    await user.ok(["serve", "stop", "--yes"]);
+    assert.deepEqual(modal.liveApps(), [coder.app]);
+  });
+
+  await t.step("know the address of a local server", async () => {
+    await using engine = await startEngine();
+    const { url, process } = await startLocalServer(user, ["--upstream", engine.url]);
+    await fails(["stop", "--url", url], 1, /is a `serve local`[^]*Ctrl-C/);
+    assert.equal(await appOf("--url", url), null);
+    assert.equal((await user.ok(["serve", "warmup", "--url", url, "--json"])).json.ready, true);
+    await process.end();
+  });
+
   await t.step("print the log as whole, harmless lines, and follow it without repeats", async () => {
     for (const text of ["first ha", "lf\n", `token hf_${"a".repeat(30)} \x1b]0;title\x07\n`]) {
       modal.log(coder.app, text);
@@ -49,11 +71,14 @@ Deno.test("the verbs that act on one deployment", async (t) => {
 
   await t.step("say what may be billing when a warm-up is interrupted", async () => {
     await scene.deploy("Qwen/Qwen3-8B", "--no-wait");
-    const warmup = user.start(["serve", "warmup"]);
+    const warmup = user.start(["serve", "warmup", "--profile", "acme"]);
     await eventually(() => modal.runningTasks().length > 0);
     warmup.kill("SIGINT");
     const { code, stderr } = await warmup.finished;
     assert.equal(code, 130);
-    assert.match(stderr, /costs \$0\.96 an hour[^]*bills until it is idle. `m-gpux serve stop` ends it/);
+    assert.match(
+      stderr,
+      /costs \$0\.96 an hour[^]*bills until it is idle. `m-gpux stop m-gpux-llm-api --profile acme` ends it/,
+    );
   });
 });

@@ -87,7 +87,10 @@ Deno.test("a model that cannot load", async (t) => {
   await t.step("is tried once, explained and taken down", async () => {
     const { code, stderr } = await user.run(DEPLOY);
     assert.equal(code, 1);
-    assert.match(stderr, /The context is too long[^]*Use --context 26192 or less[^]*no GPU is billing/);
+    assert.match(
+      stderr,
+      /The context is too long[^]*Use --context 26192 or less[^]*serve logs --name llm-api`[^]*no GPU is billing/,
+    );
     assert.equal(vllm.starts().length, 1);
     scene.assertNothingLeft();
   });
