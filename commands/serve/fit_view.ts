@@ -8,6 +8,9 @@ import type { Io } from "../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { shellQuote, wrap } from "../../lib/terminal/text.ts";
 
+/** In a narrower terminal the sizes are left out, so that the GPUs' names are not cut. */
+const FULL_WIDTH = 76;
+
 /** What `serve fit` found. */
 export interface Answer {
   name: string;
@@ -59,8 +62,9 @@ export function renderAnswer(io: Io, answer: Answer, deployArgs?: readonly strin
   const { question: { context, rates }, offers, asked, cheapest } = answer;
   const others = offers.filter(({ gpu }) => !asked || formatGpu(gpu) !== formatGpu(asked.gpu));
   const rows = [...asked ? [asked] : [], ...others].sort((a, b) => a.usdPerHour - b.usdPerHour);
-  const legend = `Sizes are GiB on each GPU. AT ONCE counts requests of ${formatCount(context)} tokens. ` +
-    `Prices are for the GPUs alone, as listed on ${rates.source}.`;
+  const legend = (io.width >= FULL_WIDTH ? "Sizes are GiB on each GPU. " : "") +
+    `AT ONCE counts requests of ${formatCount(context)} tokens. ` +
+    `Prices include CPU and memory, as listed on ${rates.source}.`;
   const choice = asked?.verdict === "fits" ? asked : cheapest;
   return [
     wrap(describe(io, answer), io.width),
@@ -77,21 +81,24 @@ export function renderUnknown({ width }: Io, name: string, reason: string, weigh
 
 function describe({ style }: Io, { name, question: { model, settings } }: Answer): string {
   const perToken = kvBytesPerToken(cacheLayout(model, { type: "L4", count: 1 }, settings));
-  return `${style.bold(name)}\n${formatGib(model.weightBytes)} of ${model.quantization ?? "16-bit"} weights, ` +
+  return `${style.bold(name)}\n${formatGib(model.weightBytes)} of ${model.quantization?.method ?? "16-bit"} weights, ` +
     `${formatBytes(perToken)} of KV cache a token, up to ${formatCount(model.shape.maxContext)} tokens`;
 }
 
-function columns({ style }: Io, chosen: Offer | undefined): Column<Offer>[] {
+function columns({ style, width }: Io, chosen: Offer | undefined): Column<Offer>[] {
   const gib = (bytes: number): string => (Math.max(0, bytes) / GIB).toFixed(1);
   const figure = (title: string, cell: (offer: Offer) => string): Column<Offer> => ({ title, cell, align: "right" });
   const verdicts = { fits: style.green("yes"), tight: style.yellow("tight"), no: style.red("no") };
+  const sizes = [
+    figure("Weights", ({ weightBytes }) => gib(weightBytes)),
+    figure("Overhead", ({ overheadBytes }) => gib(overheadBytes)),
+    figure("Cache", ({ poolBytes }) => gib(poolBytes)),
+  ];
   return [
     { title: "GPU", cell: (offer) => (offer === chosen ? style.bold : String)(formatGpu(offer.gpu)) },
     { title: "Fits", cell: ({ verdict }) => verdicts[verdict] },
     figure("$/hour", ({ usdPerHour }) => formatUsd(usdPerHour)),
-    figure("Weights", ({ weightBytes }) => gib(weightBytes)),
-    figure("Overhead", ({ overheadBytes }) => gib(overheadBytes)),
-    figure("Cache", ({ poolBytes }) => gib(poolBytes)),
+    ...width >= FULL_WIDTH ? sizes : [],
     figure("Context", ({ maxContext }) => maxContext ? formatCount(maxContext) : "-"),
     figure("At once", ({ requests }) => requests ? formatCount(requests) : "-"),
   ];

@@ -1,7 +1,8 @@
 import { FormatError, isObject, type JsonObject, parseJsonFile } from "../../../proxy/formats/json.ts";
 import { decodeText, EncodingError } from "../../../proxy/formats/text.ts";
 import { CliError } from "../../errors.ts";
-import { type ModelMetadata, quantizationOf } from "../../plan/fit/model.ts";
+import type { ModelMetadata } from "../../plan/fit/model.ts";
+import { quantizationOf } from "../../plan/fit/quantization.ts";
 import { MAX_CONFIG_BYTES, MAX_LISTING_BYTES, type Source } from "./source.ts";
 
 export { openFolder } from "./folder.ts";

@@ -8,8 +8,13 @@ export class UnknownShape extends Error {
 /** No count in a real config comes near this, and products of a few stay finite. */
 const MAX_COUNT = 2 ** 31;
 
-/** What `transformers` fills in for a family, and its configs therefore leave out. */
+const SEVEN_BILLION = { num_hidden_layers: 32, hidden_size: 4096, num_attention_heads: 32 };
+
+/** What `transformers` fills in for a family, and its configs therefore leave out: nested ones above all. */
 const FAMILY_DEFAULTS = new Map<unknown, JsonObject>([
+  ["llama", { ...SEVEN_BILLION, max_position_embeddings: 2048 }],
+  ["mistral", { ...SEVEN_BILLION, num_key_value_heads: 8, max_position_embeddings: 131_072, sliding_window: 4096 }],
+  ["falcon", { max_position_embeddings: 2048 }],
   ["gemma2", { sliding_window_pattern: 2 }],
   ["cohere2", { sliding_window_pattern: 4 }],
   ["gemma3_text", {

@@ -2,8 +2,7 @@ import { CliError } from "../../errors.ts";
 import { formatCount, formatUsd, plural } from "../../terminal/format.ts";
 import { formatGpu } from "../gpus.ts";
 import { type Estimate, GIB } from "./memory.ts";
-import { modelObstacle } from "./obstacles.ts";
-import { firstThatWorks, listOffers, type Question } from "./offers.ts";
+import { firstThatWorks, listOffers, type Offer, type Question } from "./offers.ts";
 
 const SHORTEST_ADVISED = 512;
 
@@ -40,17 +39,23 @@ export function adviseOn({ gpu, context, safeContext, caveat }: Estimate, questi
 
 /** The failure to give when no offer works. */
 export function explainNothingFits(name: string, question: Question): CliError {
-  const { model, context } = question;
-  const reason = modelObstacle(model, context) ?? "no container has that much GPU memory";
-  return new CliError(`${name} cannot start on any GPU at ${formatCount(context)} tokens: ${reason}`, {
+  const reason = commonObstacle(listOffers(question)) ?? "no container has that much GPU memory";
+  return new CliError(`${name} cannot start on any GPU at ${formatCount(question.context)} tokens: ${reason}`, {
     nextStep: lastResort(question),
   });
 }
 
 function lastResort(question: Question): string {
-  const longest = Math.max(...listOffers(question).map(({ safeContext }) => safeContext));
+  const offers = listOffers(question);
+  const longest = Math.max(...offers.map(({ safeContext }) => safeContext));
   if (longest > 0 && longest < question.context) return `Use --context ${longest} or less.`;
+  if (commonObstacle(offers)) return "Use another copy of the model, such as AWQ or FP8, or other vLLM arguments.";
   return "Choose a smaller model, or an AWQ or FP8 copy of it.";
+}
+
+/** If more memory would help no offer, what stands in the way of the dearest: a cheap one may add limits of its own. */
+function commonObstacle(offers: readonly Offer[]): string | undefined {
+  return offers.every(({ obstacle }) => obstacle) ? offers.at(-1)?.obstacle : undefined;
 }
 
 function explainMemory({ gpu, budgetBytes, weightBytes, overheadBytes, poolBytes, requestBytes }: Estimate): string {

@@ -1,10 +1,8 @@
 import { findGpu, type Gpu, type GpuModel } from "../gpus.ts";
 import { type CacheLayout, kvBytesPerToken, longestContext, requestBytes } from "./kv_cache.ts";
 import type { Model } from "./model.ts";
-import { gpuDoubt, gpuObstacle, modelObstacle, usesFloat32 } from "./obstacles.ts";
+import { findDoubt, findObstacle, lengthObstacle, usesFloat32 } from "./obstacles.ts";
 import type { EngineSettings } from "./vllm_flags.ts";
-
-export { GPU_MEMORY_UTILIZATION } from "./vllm_flags.ts";
 
 export const GIB = 2 ** 30;
 
@@ -66,8 +64,8 @@ export function estimate(model: Model, gpu: Gpu, context: number, settings: Engi
   const needed = requestBytes(layout, context);
   const doubt = overheadBytes * DOUBT;
 
-  const blocked = gpuObstacle(model, card, layout.shards, settings) ?? modelObstacle(model, 0);
-  const obstacle = modelObstacle(model, context) ?? blocked;
+  const blocked = findObstacle(model, gpu, card, settings);
+  const obstacle = blocked ?? lengthObstacle(model.shape, context);
   const caveat = caveatFor(model, card, layout, poolBytes, settings);
   const fits = !obstacle && needed <= poolBytes;
   const isClear = needed <= poolBytes - doubt && !caveat;
@@ -122,7 +120,7 @@ function overheadGib({ shape, shards, batchedTokens }: CacheLayout, settings: En
 }
 
 function loadedBytes({ shape, weightBytes, quantization }: Model, card: GpuModel, settings: EngineSettings): number {
-  if (quantization) return weightBytes * (quantization === "mxfp4" ? GROWTH.mxfp4 : GROWTH.quantised);
+  if (quantization) return weightBytes * (quantization.method === "mxfp4" ? GROWTH.mxfp4 : GROWTH.quantised);
   return weightBytes * (usesFloat32(shape, card, settings) ? 2 : 1);
 }
 
@@ -133,7 +131,7 @@ function caveatFor(
   poolBytes: number,
   settings: EngineSettings,
 ): Caveat | undefined {
-  const doubt = gpuDoubt(model, card);
+  const doubt = findDoubt(model, card, shards);
   if (doubt) return { reason: doubt };
   if (!linear || poolBytes <= 0) return undefined;
   // vLLM wants a cache block for each sequence that may run. A block holds one state for each attention layer.

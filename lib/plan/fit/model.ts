@@ -1,5 +1,6 @@
 import { isObject, type JsonObject } from "../../../proxy/formats/json.ts";
 import { UnknownShape } from "./config.ts";
+import { type Quantization, quantizationOf } from "./quantization.ts";
 import { readShape, type Shape } from "./shape.ts";
 import type { EngineSettings } from "./vllm_flags.ts";
 
@@ -15,8 +16,7 @@ export interface ModelMetadata {
 export interface Model {
   shape: Shape;
   weightBytes: number;
-  /** The `quant_method` of a quantised checkpoint. */
-  quantization?: string;
+  quantization?: Quantization;
 }
 
 /** The model as vLLM sees it with these settings, or the reason why its memory cannot be worked out. */
@@ -32,14 +32,6 @@ export function describeModel(metadata: ModelMetadata, settings: EngineSettings)
     if (error instanceof UnknownShape) return error;
     throw error;
   }
-}
-
-export function quantizationOf(config: JsonObject): string | undefined {
-  const nested = isObject(config.text_config) ? config.text_config : {};
-  const settings = [config.quantization_config, nested.quantization_config].find(isObject);
-  if (!settings) return undefined;
-  const { quant_method: method } = settings;
-  return typeof method === "string" && /^[\w-]{1,40}$/.test(method) ? method.toLowerCase() : "quantised";
 }
 
 function override(config: JsonObject, overrides: JsonObject = {}): JsonObject {

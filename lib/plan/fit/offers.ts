@@ -1,5 +1,6 @@
 import { type Gpu, GPUS } from "../gpus.ts";
-import { hourlyCost, type Rates } from "../prices.ts";
+import type { Rates } from "../prices.ts";
+import { containerPrice } from "../serve/reservation.ts";
 import { type Estimate, estimate } from "./memory.ts";
 import type { Model } from "./model.ts";
 import type { EngineSettings } from "./vllm_flags.ts";
@@ -11,7 +12,7 @@ const USEFUL_CONTEXT = 8192;
 const COUNTS = [1, 2, 4, 8];
 
 export interface Offer extends Estimate {
-  /** For the GPUs alone. */
+  /** For one container, CPU and memory included. */
   usdPerHour: number;
 }
 
@@ -27,8 +28,7 @@ export function defaultContext({ shape }: Model, settings: EngineSettings): numb
 }
 
 export function offerFor(gpu: Gpu, { model, context, settings, rates }: Question): Offer {
-  const usdPerHour = hourlyCost({ gpu, cpu: 0, memoryGib: 0, sandbox: false }, rates).total;
-  return { ...estimate(model, gpu, context, settings), usdPerHour };
+  return { ...estimate(model, gpu, context, settings), usdPerHour: containerPrice(gpu, rates) };
 }
 
 /** Each type of GPU at the smallest count that works, or else at the count that comes nearest. Cheapest first. */

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../../proxy/formats/json.ts";
+import { isCount, isObject, type JsonObject } from "../../../proxy/formats/json.ts";
 import { quote } from "../quantities.ts";
 import { TextConfig, UnknownShape } from "./config.ts";
 
@@ -20,6 +20,8 @@ export interface Shape {
   /** The longest context that vLLM accepts for it. */
   maxContext: number;
   multimodal: boolean;
+  /** The width of its feed-forward layers. Absent for an MoE model, whose experts vLLM splits by rules of their own. */
+  feedForward?: number;
 }
 
 type LayerKind = "full" | "sliding" | "linear";
@@ -41,7 +43,14 @@ const ALWAYS_SLIDING = ["mistral", "mixtral", "phi3", "phimoe", "starcoder2"];
 const LENGTH_KEYS = ["max_position_embeddings", "n_positions", "max_seq_len", "seq_length", "max_sequence_length"];
 
 /** With these, the config's length is already the stretched one. */
-const ROPE_IN_LENGTH: readonly unknown[] = ["su", "longrope", "llama3", "yarn", "deepseek_yarn"];
+const ROPE_IN_LENGTH: readonly unknown[] = [
+  "su",
+  "longrope",
+  "llama3",
+  "yarn",
+  "deepseek_yarn",
+  "deepseek_llama_scaling",
+];
 
 /** @throws {UnknownShape} Rather than guess. */
 export function readShape(json: JsonObject): Shape {
@@ -61,7 +70,13 @@ export function readShape(json: JsonObject): Shape {
     linear: layers("linear") ? { layers: layers("linear"), stateBytes: linearStateBytes(config) } : undefined,
     maxContext: maxContext(config),
     multimodal: isObject(json.vision_config) || isObject(json.audio_config),
+    feedForward: feedForward(config),
   };
+}
+
+function feedForward(config: TextConfig): number | undefined {
+  const width = config.get("intermediate_size");
+  return isCount(width) && !config.keys.some((key) => key.endsWith("_experts")) ? width : undefined;
 }
 
 function readCache(config: TextConfig, attentionHeads: number): Cache {

@@ -15,6 +15,7 @@ export interface EngineSettings {
   maxSequences: number;
   batchedTokens?: number;
   textOnly?: boolean;
+  allowsDeprecated?: boolean;
   revision?: string;
   /** Replaces entries of the model's `config.json`. */
   overrides?: JsonObject;
@@ -62,6 +63,7 @@ export function engineSettings(args: readonly string[] = []): EngineSettings {
     maxSequences: positive("max-num-seqs") ?? MAX_INFLIGHT,
     batchedTokens: positive("max-num-batched-tokens"),
     textOnly: flags.has("language-model-only"),
+    allowsDeprecated: flags.has("allow-deprecated-quantization"),
     revision: flags.get("revision"),
     overrides: isObject(overrides) ? overrides : undefined,
     unmodelled: [...flags.keys()].find((name) => UNMODELLED.test(name)),

@@ -29,6 +29,7 @@ Deno.test("a count that does not divide the heads is refused, and never offered"
   assert.match(estimateOf(qwen, "H100:7", 1024).obstacle, /4 KV heads do not divide among 7/);
   assert.equal(estimateOf(qwen, "H100:8", 1024).maxContext, 0);
   assert.equal(estimateOf(qwen, "H100:8", 1024, ["-tp", "4"]).verdict, "fits");
+  assert.match(estimateOf(qwen, "H100:2", 1024, ["-tp", "4"]).obstacle, /asks for 4 GPUs/);
 
   const offers = listOffers(questionAbout({ config: dense("llama", 32, 4544, 71, 71, 2048), weightsGib: 30 }, 1024));
   assert.deepEqual(new Set(offers.map(({ gpu }) => gpu.count)), new Set([1]));
@@ -98,10 +99,8 @@ Deno.test("the cheapest fit may be several small GPUs, or nothing", () => {
   assert.equal(formatGpu(cheapest("meta-llama/Llama-3.3-70B-Instruct", 8192).gpu), "A100-80GB:2");
   assert.equal(formatGpu(cheapest("deepseek-ai/DeepSeek-V3", 8192).gpu), "H200:8");
   assert.deepEqual(cheapest("Qwen/Qwen3-14B", 8192).gpu, { type: "L4", count: 2 });
-  assert.equal(cheapest("Qwen/Qwen3-14B", 8192).usdPerHour, 1.6);
+  assert.equal(cheapest("Qwen/Qwen3-14B", 8192).usdPerHour, 1.7586);
   assert.equal(cheapest({ ...MODELS["Qwen/Qwen3-8B"], weightsGib: 4000 }, 1024), undefined);
-  const config = { ...MODELS["Qwen/Qwen3-8B"].config, quantization_config: { quant_method: "bitsandbytes" } };
-  assert.equal(cheapest({ config }, 1024), undefined);
 });
 
 Deno.test("vLLM's arguments are read as vLLM reads them, and nonsense is left to it", () => {

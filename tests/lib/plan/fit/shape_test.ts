@@ -27,9 +27,28 @@ Deno.test("a shape that is not known is named, not guessed at", () => {
       [llama({ hidden_size: 4097 }), /does not divide/],
       [llama({ v_head_dim: 64 }), /keys and values differ/],
       [llama({ max_position_embeddings: null }), /has no max_position_embeddings/],
-      [{ ...llama(), text_config: { model_type: "llama" } }, /has no num_attention_heads/],
+      [{ ...llama(), text_config: { model_type: "olmo" } }, /has no num_attention_heads/],
     ]
   ) assert.throws(() => readShape(config), { name: "UnknownShape", message: reason });
+});
+
+Deno.test("entries that a family's configs leave out are filled in as transformers does", () => {
+  const vision = (text) => ({ model_type: "llava", vision_config: {}, text_config: text });
+  const falcon = { model_type: "falcon", multi_query: true };
+  const mistral = { model_type: "mistral", sliding_window: null, max_position_embeddings: 32_768 };
+  const falcon40 = { hidden_size: 8192, num_attention_heads: 128, num_kv_heads: 8, new_decoder_architecture: true };
+  for (
+    const [config, expected] of [
+      [vision({ model_type: "llama", max_position_embeddings: 4096 }), [32, 32, 128, 4096]],
+      [vision(mistral), [32, 8, 128, 32_768]],
+      [vision({ ...mistral, hidden_size: 5120, head_dim: 128, num_hidden_layers: 40 }), [40, 8, 128, 32_768]],
+      [{ ...falcon, hidden_size: 4544, num_attention_heads: 71, num_hidden_layers: 32 }, [32, 1, 64, 2048]],
+      [{ ...falcon, ...falcon40, num_hidden_layers: 60 }, [60, 8, 64, 2048]],
+    ]
+  ) {
+    const { fullLayers, cache, maxContext } = readShape(config);
+    assert.deepEqual([fullLayers, cache.kvHeads, cache.headDim, maxContext], expected);
+  }
 });
 
 Deno.test("any damage to a config gives an unknown shape or sane figures", async () => {
