@@ -4,6 +4,7 @@ import { groupCharges, type Grouping, type Label, LABELS, type Row, totalOf } fr
 import { areaChart, bar } from "../../lib/terminal/charts.ts";
 import { formatUsd } from "../../lib/terminal/format.ts";
 import type { Io } from "../../lib/terminal/io.ts";
+import { plainLine } from "../../lib/terminal/layout.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { wrap } from "../../lib/terminal/text.ts";
 import type { Forgotten, Usage } from "./gather.ts";
@@ -58,7 +59,7 @@ function columns({ style, width }: Io, rows: readonly Row[], by: Grouping, manyA
   const most = Math.max(...rows.map(usdOf));
   const hasRoom = width >= 40 + 20 * labels.length || by === "day";
   return [
-    ...labels.map((label) => ({ title: label, cell: (row: Row) => row[label] ?? "" })),
+    ...labels.map((label) => ({ title: label, cell: (row: Row) => plainLine(row[label]) })),
     { title: "Cost", align: "right", cell: (row) => row.cost === undefined ? "unknown" : formatUsd(usdOf(row)) },
     ...hasRoom ? [{ title: "", cell: (row: Row) => style.cyan(bar(usdOf(row) / most, BAR_WIDTH).trimEnd()) }] : [],
   ];

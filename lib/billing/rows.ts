@@ -5,6 +5,9 @@ import { formatMoney, type Money, sumMoney } from "./money.ts";
 /** The columns that name a row, for each way of grouping. */
 export const LABELS = { app: ["app", "profile", "environment"], day: ["day"], account: ["profile"] } as const;
 
+/** What a spreadsheet may run or convert: all that starts with no letter, a truth value, and a date such as `dec-21`. */
+const NOT_TEXT = /^(\P{L}|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-./ ]*\d[-./, \d]*$)/iu;
+
 export type Grouping = keyof typeof LABELS;
 export type Label = typeof LABELS[Grouping][number];
 
@@ -47,12 +50,9 @@ export function toCsv(rows: readonly Row[], by: Grouping): string {
   return [[...labels, "usd"], ...lines].map((cells) => cells.join(",")).join("\n");
 }
 
-/**
- * A spreadsheet runs a cell that starts like a formula, and turns one that starts like a number into a number or a
- * date. A leading apostrophe keeps it text.
- */
+/** A leading apostrophe keeps a name text in a spreadsheet. */
 function textCell(text: string, label: Label): string {
-  const guarded = label !== "day" && /^(\s|[=+\-@\d.＝＋－＠]|(true|false)$)/i.test(text) ? `'${text}` : text;
+  const guarded = label !== "day" && NOT_TEXT.test(text) ? `'${text}` : text;
   return /[",;\t\r\n]/.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded;
 }
 

@@ -87,4 +87,8 @@ Deno.test("names stay text in a spreadsheet, and an unknown cost stays empty", (
     ...["'=1+1,", "'+x,", "'-x,", "'@x,", `"'\t=x",`, "'007,", "'1e5,", "'TRUE,"],
     ...['"a,""b""",', '"a;=1",', '"a\n=1",', "café,"],
   ]);
+  for (const name of ["dec-21", "March 2026", "sept1", "$5", "(5)", "#N/A", "'x"]) {
+    assert.equal(cell(name), `'${name},`);
+  }
+  for (const name of ["decoder", "mar-1-run", "論文", "gpt2"]) assert.equal(cell(name), `${name},`);
 });
