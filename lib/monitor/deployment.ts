@@ -2,9 +2,14 @@ import { MAX_SNAPSHOT_BYTES, METRICS_FOLDER, parseSnapshot, type Snapshot } from
 import { MAX_USAGE_FILE_BYTES, parseUsageFile, USAGE_FOLDER, type UsageFile } from "../../proxy/formats/usage.ts";
 import { appTags, findApp } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
-import type { Deployment } from "../modal/serve/deployments.ts";
+import {
+  type Deployment,
+  historyOf,
+  readSettings,
+  resourcesOfDeployment,
+  type Settings,
+} from "../modal/serve/deployments.ts";
 import { appFolder, findState } from "../modal/serve/state.ts";
-import { type Launch, readLaunch } from "../modal/tags.ts";
 import { listTasks, type Task } from "../modal/tasks.ts";
 import type { Volume } from "../modal/volumes.ts";
 import { hourlyCost, type Rates } from "../plan/prices.ts";
@@ -28,7 +33,10 @@ export class DeploymentReader {
 
   async read(modal: Modal): Promise<Reading> {
     const { app: { name }, url } = this.deployment;
-    const { stopped, tasks, launch } = await this.#containers(modal);
+    const [{ stopped, tasks, settings }, { deployedAt }] = await Promise.all([
+      this.#containers(modal),
+      historyOf(modal, name),
+    ]);
     const ids = tasks.map(({ id }) => id);
     const volume = this.#volume ??= (await findState(modal))?.volume;
     const now = new Date();
@@ -44,7 +52,10 @@ export class DeploymentReader {
       stats: report?.stats ?? null,
     }));
     const writtenAt = reports.flatMap(({ report }) => report ? [Date.parse(report.writtenAt)] : []);
-    const [last] = snapshots.files;
+    // A container that has ended may have served an earlier deploy, with another model or a fault since put right.
+    const last = snapshots.files.find(({ instance, startedAt }) =>
+      ids.includes(instance) || Date.parse(startedAt) >= (deployedAt?.getTime() ?? 0)
+    );
     const failure = tasks.length === 0 && last?.health.failure;
     const damaged = [...snapshots.damaged, ...usage.damaged];
     return {
@@ -55,7 +66,7 @@ export class DeploymentReader {
       measuredAt: new Date(Math.min(now.getTime(), ...writtenAt)),
       instances,
       usage: totalsByKey(usage.files, now),
-      cost: estimateCost(priceOf(launch, this.rates), tasks, snapshots.files, now),
+      cost: estimateCost(hourlyCost(resourcesOfDeployment(settings), this.rates).total, tasks, snapshots.files, now),
       notices: [
         ...failure ? [`Its last container failed: ${failure.cause}. ${failure.fix}`] : [],
         ...damaged.map(({ message }) => `${message}.`),
@@ -64,14 +75,10 @@ export class DeploymentReader {
   }
 
   /** The app is looked up each time, as it may have been stopped, or deployed again with another GPU. */
-  async #containers(modal: Modal): Promise<{ stopped: boolean; tasks: Task[]; launch: Launch }> {
+  async #containers(modal: Modal): Promise<{ stopped: boolean; tasks: Task[]; settings: Settings }> {
     const app = await findApp(modal, this.deployment.app.name);
-    if (!app) return { stopped: true, tasks: [], launch: this.deployment.launch };
+    if (!app) return { stopped: true, tasks: [], settings: this.deployment };
     const [tasks, tags] = await Promise.all([listTasks(modal, app.id), appTags(modal, app.id)]);
-    return { stopped: false, tasks, launch: readLaunch(tags) ?? this.deployment.launch };
+    return { stopped: false, tasks, settings: readSettings(tags) ?? this.deployment };
   }
-}
-
-function priceOf({ gpu, cpu, memoryMib }: Launch, rates: Rates): number {
-  return hourlyCost({ gpu, cpu, memoryGib: memoryMib / 1024, sandbox: false }, rates).total;
 }

@@ -10,7 +10,7 @@ import { eventually, freePort } from "../../support/wait.ts";
 
 const TWO_KEYS = [keyRecord({ name: "laptop" }), keyRecord({ name: "lab\x1b[2J模型", key: OTHER_KEY })];
 /** The calls that only look. Any other might start a container or count as work for one. */
-const LOOKING = /^(AuthTokenGet|App(List|GetTags|GetLayout)|TaskList|Volume(GetOrCreate|ListFiles|GetFile2)|\w+Rates)$/;
+const LOOKING = /^(AuthTokenGet|App(List|Get\w+)|TaskList|Volume(GetOrCreate|ListFiles|GetFile2)|\w+Rates)$/;
 
 const open = (user, ...args) =>
   inTerminal(user, ["serve", "dashboard", "--interval", "1s", ...args], { columns: 80, rows: 24 });
@@ -144,6 +144,12 @@ Deno.test("the dashboard of a deployment", async (t) => {
     const downloads = downloadsOf(task);
     await refreshes(2);
     assert.equal(downloadsOf(task), downloads);
+  });
+
+  await t.step("does not show the model of an earlier deploy", async () => {
+    await terminal.waitFor(/m-gpux-llm-api +test-model +● asleep/);
+    app.deployedAt = Date.now() / 1000;
+    await terminal.waitFor(/m-gpux-llm-api +● asleep/);
   });
 
   await t.step("notices that it was stopped", async () => {
