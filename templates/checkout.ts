@@ -3,7 +3,8 @@ import { basename, dirname, join } from "node:path";
 import { CliError } from "../lib/errors.ts";
 import { writeAtomic } from "../lib/store/files.ts";
 
-const BUNDLE_ARGS = ["bundle", "--quiet", "--minify", "proxy/main.ts"];
+// No bundle is minified: the minifier inlines a `using` variable that is read once, and so never disposes of it.
+const BUNDLE_ARGS = ["bundle", "--quiet", "proxy/main.ts"];
 
 /** The root of the checkout that this code runs from, if it does. No package holds `scripts/`. */
 export async function findCheckout(): Promise<string | undefined> {
@@ -38,6 +39,11 @@ export async function buildProxy(root: string): Promise<string> {
   return built;
 }
 
+/** The bundler labels each dependency with its path in Deno's cache, which differs from one machine to the next. */
+export function withoutCachePaths(bundle: string): string {
+  return bundle.replace(/^( *(?:\/\/ |"))[^"\n]*\/npm\/[^/"\n]+\/(?=(?:@[\w.-]+\/)?[\w.-]+\/\d+\.\d)/gm, "$1npm:");
+}
+
 /** The paths of the files below a folder, sorted and with forward slashes. Hidden files and caches are left out. */
 export async function listFiles(folder: string): Promise<string[]> {
   const paths: string[] = [];
@@ -60,7 +66,7 @@ async function fingerprint(root: string): Promise<string> {
 async function bundle(root: string): Promise<string> {
   const command = new Deno.Command(Deno.execPath(), { args: BUNDLE_ARGS, cwd: root, env: { NO_COLOR: "1" } });
   const { success, stdout, stderr } = await command.output();
-  if (success) return new TextDecoder().decode(stdout);
+  if (success) return withoutCachePaths(new TextDecoder().decode(stdout));
   throw new CliError(`Cannot build the proxy: ${new TextDecoder().decode(stderr).trim()}`, {
     nextStep: `The first build downloads esbuild from npm. To try it alone, run \`deno task build\` in ${root}.`,
   });

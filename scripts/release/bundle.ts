@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { writeAtomic } from "../../lib/store/files.ts";
-import { buildProxy, readTemplates } from "../../templates/checkout.ts";
+import { buildProxy, readTemplates, withoutCachePaths } from "../../templates/checkout.ts";
 import { thirdPartyLicences } from "./licences.ts";
 import { emptyFolder, ROOT, run } from "./script.ts";
-import { tuneStartup } from "./startup.ts";
+import { modulesOf, tuneStartup } from "./startup.ts";
 
 export const BUNDLE_FOLDER = join(ROOT, "dist", "bundle");
 export const LICENCE_FILES = ["LICENSE", "THIRD_PARTY_LICENSES"] as const;
@@ -18,6 +18,9 @@ export async function buildBundle(folder: string): Promise<void> {
   await bundle("--code-splitting", "--outdir", folder, "main.ts");
   await tuneStartup(folder);
   await bundle("--output", join(folder, "install.js"), "scripts/release/install_package.ts");
+  for (const path of [...modulesOf(folder), "install.js"].map((name) => join(folder, name))) {
+    await Deno.writeTextFile(path, withoutCachePaths(await Deno.readTextFile(path)));
+  }
 
   const manifest = { tasks: { install: "deno run -A install.js" }, lock: false };
   await Deno.writeTextFile(join(folder, "deno.json"), `${JSON.stringify(manifest, null, 2)}\n`);
@@ -36,6 +39,7 @@ async function embedTemplates(): Promise<void> {
   await writeAtomic(join(ROOT, "templates", "built", "embedded.js"), `${source.join("\n")}\n`);
 }
 
+/** Not minified, for the reason given in `templates/checkout.ts`. */
 function bundle(...args: string[]): Promise<string> {
-  return run(Deno.execPath(), ["bundle", "--quiet", "--frozen-lockfile", "--minify", ...args]);
+  return run(Deno.execPath(), ["bundle", "--quiet", "--frozen-lockfile", ...args]);
 }

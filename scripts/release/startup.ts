@@ -1,7 +1,7 @@
 /** Two changes to the bundler's output, each of which takes milliseconds off the start of every command. */
 import { join } from "node:path";
 
-const EAGER_REQUIRE = /import\s*\{createRequire as (__deno_internal_createRequire)\}\s*from\s*"node:module";/;
+const EAGER_REQUIRE = /import\s*\{\s*createRequire as (__deno_internal_createRequire)\s*\}\s*from\s*"node:module";/;
 
 /** Rewrites the modules of a bundle in place. What it does not recognise stays as it is, and is only slower. */
 export async function tuneStartup(folder: string): Promise<void> {

@@ -20,7 +20,11 @@ Deno.test("a checkout builds the proxy on first need", async (t) => {
   await t.step("processes that do so at once get the same whole bundle, with no path of this machine", async () => {
     const bundles = new Set(await Promise.all([1, 2, 3].map(() => print("proxyBundle()"))));
     assert.deepEqual([...bundles], [`${await Deno.readTextFile(kept)}\n`]);
-    for (const path of [user.home, user.env.DENO_DIR]) assert(![...bundles][0].includes(path));
+    for (const path of [user.home, user.env.DENO_DIR, "/npm/"]) assert(![...bundles][0].includes(path));
+  });
+
+  await t.step("it still disposes of what the source does", async () => {
+    assert.match(await Deno.readTextFile(kept), /using \w+ ?= ?await Deno\.open\(/);
   });
 
   await t.step("it is kept until the source changes", async () => {
