@@ -1,6 +1,7 @@
 /** `deno task bench [SECTION…]` prints Markdown for `docs/performance.md`, and fails if a target is missed. */
 import { availableParallelism, cpus } from "node:os";
 import { CliError, usageError } from "../lib/errors.ts";
+import { section as files } from "./bench/files.ts";
 import { section as firstAnswer } from "./bench/first_answer.ts";
 import { section as prompts } from "./bench/prompts.ts";
 import { renderReport, type Section } from "./bench/section.ts";
@@ -10,7 +11,7 @@ import { section as streams } from "./bench/streams.ts";
 import { section as throughput } from "./bench/throughput.ts";
 import { runScript } from "./release/script.ts";
 
-const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, firstAnswer];
+const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, firstAnswer, files];
 
 function sectionNamed(name: string): Section {
   const section = SECTIONS.find((section) => section.name === name);

@@ -45,6 +45,19 @@ export class Service implements AsyncDisposable {
     return Number(field.exec(this.#proc("status"))?.[1]) * 1024 / 1e6;
   }
 
+  /** Sockets are left out, as their number follows the traffic. */
+  openFiles(): number {
+    const folder = `/proc/${this.#child.pid}/fd`;
+    const isFile = ({ name }: Deno.DirEntry): boolean => {
+      try {
+        return !Deno.readLinkSync(`${folder}/${name}`).startsWith("socket:");
+      } catch {
+        return false; // It was closed meanwhile.
+      }
+    };
+    return [...Deno.readDirSync(folder)].filter(isFile).length;
+  }
+
   stop(): Promise<Deno.CommandStatus> {
     if (!this.#exited) this.#child.kill("SIGTERM");
     return this.#ended;

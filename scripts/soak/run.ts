@@ -32,6 +32,7 @@ export interface SoakResult {
   faults: string[];
   kills: number;
   memoryMb: number[];
+  openFiles: number[];
   /** After the traffic has stopped. */
   stats: Stats;
   exitCode: number;
@@ -50,7 +51,8 @@ export async function soak(seconds: number, seed: number): Promise<SoakResult> {
   const [vllm, proxy] = await startSupervised(rig);
 
   const deadline = Date.now() + seconds * 1000;
-  const seen = { endings: new Map<string, number>(), faults: [] as string[], memoryMb: [] as number[] };
+  const seen = { endings: new Map<string, number>(), faults: [] as string[] };
+  const samples = { memoryMb: [] as number[], openFiles: [] as number[] };
   const counts = { kills: 0, stalledTokensRead: 0 };
   const random = randomNumbers(seed);
   const callerWith = (record?: KeyRecord): Caller => ({ url: proxy.url, key: record?.key ?? "", random });
@@ -87,14 +89,15 @@ export async function soak(seconds: number, seed: number): Promise<SoakResult> {
       Deno.kill(engine.pid, "SIGUSR2");
       counts.kills++;
     }),
-    loop(500, () => seen.memoryMb.push(proxy.memoryMb("now"))),
+    loop(500, () => samples.memoryMb.push(proxy.memoryMb("now"))),
+    loop(500, () => samples.openFiles.push(proxy.openFiles())),
   ]);
 
   const stats = await settledStats(proxy);
   const { code } = await proxy.stop();
   const files = await listJsonFiles(rig.path(USAGE_FOLDER));
   const usage = sumUsage(files.map(({ path }) => parseUsageFile(Deno.readFileSync(path))));
-  return { ...seen, ...counts, stats, exitCode: code, usage, engineRuns: vllm.served() };
+  return { ...seen, ...samples, ...counts, stats, exitCode: code, usage, engineRuns: vllm.served() };
 }
 
 async function startSupervised(rig: Rig): Promise<[FakeVllm, Service]> {

@@ -3,7 +3,7 @@ import { fixed, median } from "../bench/statistics.ts";
 import type { SoakResult, Tokens } from "./run.ts";
 
 /** What the heap's own ebb and flow can account for. */
-const MAX_MEMORY_GROWTH = 0.15;
+const MAX_GROWTH = 0.15;
 
 /** A run that never saw one of these has not tested it. */
 const MUST_SEE = [
@@ -44,7 +44,8 @@ export function judge(result: SoakResult, seconds: number): Report {
         met: stats.inflight_requests === 0 && ended === stats.total_requests,
       },
       ...usageTargets(result),
-      flatMemory(result.memoryMb),
+      flat("Memory, MB", result.memoryMb),
+      flat("Open files", result.openFiles),
       { goal: "The proxy stops in good order", measured: `exit code ${exitCode}`, met: exitCode === 0 },
     ],
   };
@@ -69,12 +70,12 @@ function usageTargets({ usage, engineRuns, stalledTokensRead }: SoakResult): Tar
 }
 
 /** The first quarter is left out, as the heap is still finding its size. */
-function flatMemory(samples: number[]): Target {
-  const quarter = (nth: number): number =>
-    median(samples.slice(samples.length * (nth - 1) / 4, samples.length * nth / 4));
+function flat(what: string, samples: number[]): Target {
+  const size = samples.length / 4;
+  const quarter = (nth: number): number => median(samples.slice(size * (nth - 1), size * nth));
   return {
-    goal: `Memory grows under ${MAX_MEMORY_GROWTH * 100}% from the second quarter to the last`,
-    measured: `${[1, 2, 3, 4].map((nth) => fixed(quarter(nth))).join(", ")} MB`,
-    met: quarter(4) < quarter(2) * (1 + MAX_MEMORY_GROWTH),
+    goal: `${what}: under ${MAX_GROWTH * 100}% more in the last quarter than in the second`,
+    measured: [1, 2, 3, 4].map((nth) => fixed(quarter(nth))).join(", "),
+    met: quarter(4) < quarter(2) * (1 + MAX_GROWTH),
   };
 }
