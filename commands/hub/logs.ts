@@ -1,10 +1,11 @@
-import { wholeNumber } from "../../lib/plan/quantities.ts";
 import { usageError } from "../../lib/errors.ts";
 import { MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
+import { wholeNumber } from "../../lib/plan/quantities.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
 import { sessionArgument } from "./flags.ts";
 import { chooseSession } from "./session/choose.ts";
+import { stillRunning } from "./session/describe.ts";
 
 export default defineCommand({
   details:
@@ -24,7 +25,11 @@ export default defineCommand({
     const session = await chooseSession(ctx, modal, name);
     const { followToEnd, outputWriter, sayHowItEnded } = await import("./session/follow.ts");
     if (follow && session.state !== "ended") {
-      return await sayHowItEnded(ctx, modal, await followToEnd(ctx, modal, session));
+      const ended = await followToEnd(ctx, modal, session).catch((error: unknown) => {
+        ctx.io.warn(stillRunning(session));
+        throw error;
+      });
+      return await sayHowItEnded(ctx, modal, ended);
     }
     const { appId, sandboxId } = session;
     const chunks = await pastLogs(modal, { appId, sandboxId }, { limit: tail ?? MAX_LOG_ENTRIES });

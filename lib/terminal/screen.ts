@@ -1,4 +1,5 @@
 import type { Io } from "./io.ts";
+import { captureKeys } from "./keys.ts";
 import { harmless, redact, truncate } from "./text.ts";
 
 export interface Size {
@@ -28,7 +29,7 @@ export class Screen implements Disposable {
 
   /** `onKeys` gets what is typed, Ctrl-C included: no signal is raised for it meanwhile. */
   static async open(io: Io, onKeys: (keys: string) => void): Promise<Screen> {
-    return new Screen(io, Deno.stdin.isTerminal() ? await captureKeys(onKeys) : () => {});
+    return new Screen(io, Deno.stdin.isTerminal() ? await captureKeys((keys) => onKeys(String(keys))) : () => {});
   }
 
   /** Replaces all that is shown. Lines are cut to the screen, and cannot steer the terminal. */
@@ -46,13 +47,4 @@ export class Screen implements Disposable {
     this.io.stdout.write(LEAVE);
     this.releaseKeys();
   }
-}
-
-/** Reads through the same stream as the prompts do, since two readers would take each other's keys. */
-async function captureKeys(onKeys: (keys: string) => void): Promise<() => void> {
-  const { stdin } = await import("node:process");
-  const receive = (data: unknown): void => onKeys(String(data));
-  // A terminal that was closed fails every call, and has no mode left to restore.
-  stdin.on("error", () => {}).setRawMode(true).on("data", receive).resume();
-  return () => void stdin.off("data", receive).pause().setRawMode(false);
 }

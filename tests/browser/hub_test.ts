@@ -11,27 +11,46 @@ const NOTEBOOK = {
   cells: [{ id: "a", cell_type: "code", source: "", metadata: {}, outputs: [], execution_count: null }],
 };
 
-Deno.test("JupyterLab runs a cell in Chromium, saves it unasked, and stops though the tab stays open", async () => {
-  await using hub = await newHub();
-  await using browser = await startBrowser();
-  const { user } = hub;
-  await user.write("study.ipynb", JSON.stringify(NOTEBOOK));
-  const { url, sandbox } = await hub.detach("jupyter", "--no-open", "--idle", "60s");
-
-  const page = await browser.newPage({ ignoreHTTPSErrors: true });
-  await page.goto(new URL(url).origin);
-  await page.getByText("Password or token").waitFor();
-  await page.goto(url);
+/** Opens an empty notebook at `link`, and runs a cell in it without saving. */
+async function runCell(page, link) {
+  await page.goto(link);
   await page.locator(".jp-DirListing-item", { hasText: "study.ipynb" }).dblclick();
   await page.getByText(/\| Idle/).waitFor();
   await page.locator(".jp-Cell .cm-content").fill("6 * 7");
   await page.keyboard.press("Shift+Enter");
   await page.locator(".jp-OutputArea-output", { hasText: "42" }).waitFor();
+}
 
-  await eventually(() => sandbox.task.finishedAt > 0, PATIENT);
-  assert.equal((await hub.report()).reason, "idle");
-  await user.ok(["hub", "pull"]);
+async function assertSaved(user) {
   assert.deepEqual(JSON.parse(await user.read("study.ipynb")).cells[0].outputs[0].data, { "text/plain": ["42"] });
+}
+
+Deno.test("JupyterLab runs a cell in Chromium, saves it unasked, and stops though the tab stays open", async () => {
+  await using hub = await newHub();
+  await using browser = await startBrowser();
+  await hub.user.write("study.ipynb", JSON.stringify(NOTEBOOK));
+  const { url } = await hub.detach("jupyter", "--no-open", "--idle", "60s");
+
+  const page = await browser.newPage({ ignoreHTTPSErrors: true });
+  await page.goto(new URL(url).origin);
+  await page.getByText("Password or token").waitFor();
+  await runCell(page, url);
+
+  assert.equal((await hub.report()).reason, "idle");
+  await hub.user.ok(["hub", "pull"]);
+  await assertSaved(hub.user);
+});
+
+Deno.test("an edit that is unsaved at Ctrl-C still comes home", async () => {
+  await using hub = await newHub();
+  await using browser = await startBrowser();
+  await hub.user.write("study.ipynb", JSON.stringify(NOTEBOOK));
+  const launch = hub.user.start(["hub", "jupyter", "--yes", "--no-open"]);
+  const [link] = await launch.waitFor(/^https:\S+/m, PATIENT);
+  await runCell(await browser.newPage({ ignoreHTTPSErrors: true }), link);
+  launch.kill("SIGINT");
+  assert.equal((await launch.finished).code, 0);
+  await assertSaved(hub.user);
 });
 
 Deno.test("the web shell takes typing in Chromium", async () => {

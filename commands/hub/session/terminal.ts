@@ -1,5 +1,4 @@
 import { Buffer } from "node:buffer";
-import { stdin } from "node:process";
 import { abortable } from "../../../lib/async.ts";
 import { CliError, messageOf, usageError } from "../../../lib/errors.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
@@ -7,6 +6,7 @@ import { type Channel, openChannel } from "../../../lib/modal/hub/control.ts";
 import { endedJustNow, waitForEnd } from "../../../lib/modal/hub/ending.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { terminalSize } from "../../../lib/terminal/io.ts";
+import { captureKeys } from "../../../lib/terminal/keys.ts";
 import type { Context } from "../../context.ts";
 
 /** Windows has no signal for a new size. */
@@ -34,7 +34,7 @@ export async function runShell(ctx: Context, modal: Modal, session: Session): Pr
   let state: unknown;
   try {
     using channel = await abortable(openChannel(modal, session), ctx.signal);
-    using _ = lendTerminal(channel);
+    using _ = await lendTerminal(channel);
     state = await abortable(showOutput(ctx, channel), ctx.signal);
   } catch (cause) {
     ctx.io.stdout.write(RESET_MODES);
@@ -49,19 +49,17 @@ export async function runShell(ctx: Context, modal: Modal, session: Session): Pr
 }
 
 /** Opens the shell, and sends it every key, Ctrl-C included, and each new size. */
-function lendTerminal(channel: Channel): Disposable {
+async function lendTerminal(channel: Channel): Promise<Disposable> {
   let size = currentSize();
   channel.send({ op: "shell", size, term: "xterm-256color" });
-  const sendKeys = (keys: Buffer | string): void => channel.send({ keys: Buffer.from(keys).toString("base64") });
+  const releaseKeys = await captureKeys((keys) => channel.send({ keys: Buffer.from(keys).toString("base64") }));
   const timer = setInterval(() => {
     if (currentSize().join() !== size.join()) channel.send({ size: size = currentSize() });
   }, SIZE_CHECK_MS);
-  // A terminal that was closed fails every call, and has no mode left to restore.
-  stdin.on("error", () => {}).setRawMode(true).on("data", sendKeys).resume();
   return {
     [Symbol.dispose](): void {
       clearInterval(timer);
-      stdin.off("data", sendKeys).pause().setRawMode(false);
+      releaseKeys();
     },
   };
 }

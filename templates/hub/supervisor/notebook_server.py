@@ -14,8 +14,9 @@ OWN_FOLDER = Path(__file__).parent
 TIMEOUT_SECONDS = 5
 START_SECONDS = 180
 # Only the browser holds a notebook's unsaved edits, so it must save them often.
+AUTOSAVE_SECONDS = 10
 USER_SETTINGS = {
-    "docmanager-extension/plugin": {"autosaveInterval": 10},
+    "docmanager-extension/plugin": {"autosaveInterval": AUTOSAVE_SECONDS},
     "apputils-extension/notification": {"fetchNews": "false"},
 }
 
@@ -59,6 +60,11 @@ class NotebookServer:
         traces = [saved.exists() and saved.stat().st_mtime_ns, [kernel.get("last_activity") for kernel in kernels]]
         changed, self._last_traces = traces != self._last_traces, traces
         return changed or any(kernel.get("execution_state") == "busy" for kernel in kernels)
+
+    def await_autosave(self) -> None:
+        """Gives a tab that has a notebook open the time to save it once more."""
+        if any(kernel.get("connections") for kernel in self._kernels() or []):
+            time.sleep(AUTOSAVE_SECONDS + 2)
 
     def _kernels(self) -> list[dict[str, object]] | None:
         host = "127.0.0.1" if self._host == "0.0.0.0" else self._host

@@ -86,6 +86,8 @@ class Session:
             processes.interrupt(processes.scripts())
         elif self.script.returncode is None:
             processes.interrupt(processes.descendants())
+        if self.server and self.reason != "idle":
+            self.server.await_autosave()
         processes.stop_all(self.shells)
 
     def _end_with(self, process: subprocess.Popen[bytes]) -> None:

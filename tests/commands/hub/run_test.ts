@@ -104,8 +104,10 @@ Deno.test("a detached script can be listed, followed and pulled from another ter
   assert.match((await user.ok(["hub", "list"])).stdout, new RegExp(`${name} +run +T4 +running .*with the script`));
   assert.deepEqual((await user.ok(["status", "--json"])).json.apps.length, 1);
 
-  const follower = user.start(["hub", "logs", "--follow"]);
-  await follower.waitFor(/started/);
+  const [follower, visitor] = [user.start(["hub", "logs", "--follow"]), user.start(["hub", "open"])];
+  await Promise.all([follower.waitFor(/started/), visitor.waitFor(/started/)]);
+  visitor.kill("SIGINT");
+  assert.match((await visitor.finished).stderr, /still running/);
   await Deno.writeTextFile(hub.remote("go"), "");
   assert.equal((await follower.finished).stdout, "started\nwent on\n");
   assert.deepEqual((await user.ok(["status", "--json"])).json.apps, []);
