@@ -2,7 +2,7 @@ import { dirname, extname, join, relative, resolve } from "node:path";
 import { usageError } from "../errors.ts";
 import { readText } from "../store/files.ts";
 import { parsePyproject } from "./pyproject.ts";
-import { parseRequirements } from "./requirements.ts";
+import { parseRequirements } from "../plan/hub/requirements.ts";
 
 const CANDIDATES = ["requirements.txt", "pyproject.toml"];
 const MAX_FILES = 50;

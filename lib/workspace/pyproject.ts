@@ -1,6 +1,6 @@
 import { parse, TomlError } from "smol-toml";
 import { type CliError, usageError } from "../errors.ts";
-import { classify, type Requirement } from "./requirements.ts";
+import { classify, type Requirement } from "../plan/hub/requirements.ts";
 
 type Table = Record<string, unknown>;
 

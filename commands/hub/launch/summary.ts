@@ -8,7 +8,7 @@ import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../li
 import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
 import { formatBytes, formatElapsed, formatUsd, plural } from "../../../lib/terminal/format.ts";
 import { readDependencies } from "../../../lib/workspace/dependencies.ts";
-import { packageName } from "../../../lib/workspace/requirements.ts";
+import { packageName } from "../../../lib/plan/hub/requirements.ts";
 import type { Scan } from "../../../lib/workspace/scan.ts";
 import type { Context } from "../../context.ts";
 import { priceLine } from "../../shared/cost.ts";

@@ -2,7 +2,7 @@ import { fillPython } from "../../../templates/fill.ts";
 import { readTemplate } from "../../../templates/mod.ts";
 import { usageError } from "../../errors.ts";
 import { formatGpu } from "../../plan/gpus.ts";
-import { holdsLogin } from "../../workspace/requirements.ts";
+import { holdsLogin } from "../../plan/hub/requirements.ts";
 import { IMAGE_BUILDER_VERSION } from "../client.ts";
 import { SUPERVISOR_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import type { Recipe } from "./recipe.ts";

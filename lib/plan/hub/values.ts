@@ -1,7 +1,7 @@
 // Readers of single values, shared by the flags and the plan's fields. Each returns the usual spelling.
 
 import { usageError } from "../../errors.ts";
-import { holdsLogin, isLocalPath } from "../../workspace/requirements.ts";
+import { holdsLogin, isLocalPath } from "./requirements.ts";
 import { formatGpu, parseGpu } from "../gpus.ts";
 import { formatDuration, parseDuration, quote } from "../quantities.ts";
 

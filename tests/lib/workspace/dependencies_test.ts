@@ -5,7 +5,7 @@ import { stringify } from "smol-toml";
 import { CliError } from "../../../lib/errors.ts";
 import { readDependencies } from "../../../lib/workspace/dependencies.ts";
 import { parsePyproject } from "../../../lib/workspace/pyproject.ts";
-import { parseRequirements } from "../../../lib/workspace/requirements.ts";
+import { parseRequirements } from "../../../lib/plan/hub/requirements.ts";
 import { newUser } from "../../support/cli.ts";
 
 async function read(files, choice = "auto") {
