@@ -1,6 +1,6 @@
 import { CliError, messageOf, usageError } from "../../lib/errors.ts";
 import { listEnvironments } from "../../lib/modal/apps.ts";
-import type { Account } from "../../lib/modal/client.ts";
+import type { Modal } from "../../lib/modal/client.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
 import { workspaceOf } from "../../lib/modal/login.ts";
 import { serverUrlFor } from "../../lib/store/profile_choice.ts";
@@ -48,9 +48,15 @@ export default defineCommand({
       serverUrl,
     });
     const token = { tokenId, tokenSecret };
-    const workspace = options.noVerify ? undefined : await verify(ctx, { name: "", ...token, serverUrl });
+    const modal = options.noVerify
+      ? undefined
+      : await connectTo(ctx, { name: "", ...token, serverUrl }, { signal: ctx.signal });
+    const workspace = modal && await verify(ctx, modal);
 
     const name = wanted ?? pastedName ?? workspace ?? "default";
+    // A profile keeps its environment, which the new token's workspace may not have.
+    const environment = ctx.flags.env ?? existing(name)?.environment;
+    if (modal && environment) await checkEnvironment(modal, environment);
     const replace = wouldLoseToken(existing(name), token);
     if (replace) await ctx.prompt.confirmOrThrow(`The profile "${name}" has another token. Replace it?`);
     await saveProfile(path, { name, ...token, environment: ctx.flags.env }, { replace });
@@ -81,21 +87,22 @@ function fromCommandLine(
   };
 }
 
-/** The token's workspace, once Modal has accepted the token and knows the environment that `--env` names. */
-async function verify(ctx: Context, account: Account): Promise<string> {
+/** The token's workspace, once Modal has accepted the token. */
+async function verify(ctx: Context, modal: Modal): Promise<string> {
   using _ = new Progress(ctx.io, "Verifying the token");
-  const modal = await connectTo(ctx, account, { signal: ctx.signal });
-  const workspace = await workspaceOf(modal).catch((cause: unknown) => {
+  return await workspaceOf(modal).catch((cause: unknown) => {
     if (!kindOf(cause)) throw cause;
     const advice = kindOf(cause) === "token"
       ? `Copy it again, or make a new one, at ${TOKENS_PAGE}.`
       : "Check your connection, or save the token unchecked with --no-verify.";
     throw new CliError(messageOf(cause), { cause, nextStep: `Nothing was saved. ${advice}` });
   });
+}
 
-  const names = modal.environment ? (await listEnvironments(modal)).map(({ name }) => name) : [""];
-  if (names.includes(modal.environment)) return workspace;
-  throw new CliError(`The workspace "${workspace}" has no environment named "${modal.environment}"`, {
-    nextStep: `Nothing was saved. It has: ${names.join(", ")}.`,
+async function checkEnvironment(modal: Modal, environment: string): Promise<void> {
+  const names = (await listEnvironments(modal)).map(({ name }) => name);
+  if (names.includes(environment)) return;
+  throw new CliError(`The token's workspace has no environment named "${environment}"`, {
+    nextStep: `Nothing was saved. Pass --env with one of: ${names.join(", ")}.`,
   });
 }

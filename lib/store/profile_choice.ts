@@ -50,6 +50,10 @@ export function overrideNotice(profiles: readonly Profile[]): string | undefined
 /** @throws {CliError} If the profile has no token that can be sent. */
 export function accountOf({ name, tokenId, tokenSecret, environment, serverUrl }: Profile): Account {
   const fromVariables = name === TOKEN_VARIABLES;
+  if (fromVariables && (!tokenId || !tokenSecret)) {
+    const [set, unset] = tokenId ? ["MODAL_TOKEN_ID", "MODAL_TOKEN_SECRET"] : ["MODAL_TOKEN_SECRET", "MODAL_TOKEN_ID"];
+    throw new CliError(`${set} is set, but ${unset} is not`, { nextStep: "Set both, or neither." });
+  }
   if (!tokenId || !tokenSecret || !/^[!-~]+$/.test(tokenId + tokenSecret)) {
     const reason = tokenId && tokenSecret
       ? "has a token with stray characters in it"
@@ -86,11 +90,9 @@ function defaultProfile(profiles: readonly Profile[]): Profile {
 function variablesProfile(profiles: readonly Profile[]): Profile | undefined {
   const [tokenId, tokenSecret] = [variable("MODAL_TOKEN_ID"), variable("MODAL_TOKEN_SECRET")];
   if (!tokenId && !tokenSecret) return undefined;
-  if (!tokenId || !tokenSecret) {
-    const [set, unset] = tokenId ? ["MODAL_TOKEN_ID", "MODAL_TOKEN_SECRET"] : ["MODAL_TOKEN_SECRET", "MODAL_TOKEN_ID"];
-    throw new CliError(`${set} is set, but ${unset} is not`, { nextStep: "Set both, or neither." });
-  }
-  const same = profiles.filter((profile) => profile.tokenId === tokenId && profile.tokenSecret === tokenSecret);
+  const same = profiles.filter((profile) =>
+    tokenId && tokenSecret && profile.tokenId === tokenId && profile.tokenSecret === tokenSecret
+  );
   return same.find(({ name }) => name === variable("MODAL_PROFILE")) ?? same.find(({ active }) => active) ?? same[0] ??
     { name: TOKEN_VARIABLES, active: false, tokenId, tokenSecret, environment: undefined, serverUrl: undefined };
 }

@@ -80,7 +80,13 @@ Deno.test("each profile uses its own token and environment", async (t) => {
     assert.deepEqual(places(result), ["MODAL_TOKEN_ID/null/m-gpux-e"]);
     assert.match(result.stderr, /override the profile "acme"/);
     assert.equal(places(await status(["--all"], modal.env(other))).length, 5);
-    assert.match((await user.run(["status"], { env: { MODAL_TOKEN_ID: "ak-1" } })).stderr, /MODAL_TOKEN_SECRET is not/);
+  });
+
+  await t.step("half a token in the variables fails, and hides no profile's apps", async () => {
+    const env = { MODAL_TOKEN_ID: "ak-1" };
+    assert.match((await user.run(["status"], { env })).stderr, /MODAL_TOKEN_SECRET is not/);
+    const { code, json } = await user.run(["status", "--all", "--json"], { env });
+    assert.deepEqual([code, json.apps.length, json.failed.length], [1, 4, 1]);
   });
 });
 

@@ -29,6 +29,10 @@ Deno.test("tokens from flags and pipes are verified and saved, and Modal's own c
   modal.addApp({ workspace: lab, environment: "dev", name: "seen-by-python" });
   const python = await user.spawn([(await testPython()).python, "-m", "modal", "app", "list", "--json"]).finished;
   assert.match(python.stdout, /seen-by-python/, python.stderr);
+
+  const moved = await user.run(["account", "add", "uni", ...flags(acme), "--yes"]);
+  assert.match(moved.stderr, /no environment named "dev"[^]*--env with one of: main/);
+  assert.deepEqual((await saved(user))[1], ["uni", lab.tokenSecret, true]);
 });
 
 Deno.test("the dashboard's line may follow the command, quoted or not", async () => {
