@@ -44,14 +44,18 @@ export async function askGpu(ctx: Context, fit: FitRequest, rates: Rates): Promi
     : GPUS.map(({ type, memoryGb }) => choice({ type, count: 1 }, `${memoryGb} GB`));
   const suggested = firstThatWorks(offers)?.gpu ?? preset?.gpu;
 
-  const answer = await ctx.prompt.select("Which GPU?", [...choices, { value: "", label: "Another type or count" }], {
-    initial: suggested && formatGpu(suggested),
-    instead: "--gpu TYPE",
+  return untilAccepted(ctx, async () => {
+    const answer = await ctx.prompt.select("Which GPU?", [...choices, { value: "", label: "Another type or count" }], {
+      initial: suggested && formatGpu(suggested),
+      instead: "--gpu TYPE",
+    });
+    const gpu = parseGpu(answer || await ctx.prompt.text("Type and count, such as L40S:2", { check: parseGpu }));
+    await checkFit(ctx, { ...fit, gpu }, rates);
+    return gpu;
   });
-  return parseGpu(answer || await ctx.prompt.text("Type and count, such as L40S:2", { check: parseGpu }));
 }
 
-/** Asks until the context fits. A GPU on which none does ends the wizard. */
+/** Asks until the context fits. A --gpu on which none does ends the wizard. */
 export async function askContext(ctx: Context, fit: FitRequest, gpu: string, rates: Rates): Promise<ContextLength> {
   await checkFit(ctx, { ...fit, gpu: parseGpu(gpu) }, rates);
   return untilAccepted(ctx, async () => {
@@ -79,7 +83,7 @@ async function untilAccepted<T>(ctx: Context, ask: () => Promise<T>): Promise<T>
     try {
       return await ask();
     } catch (error) {
-      if (!(error instanceof CliError) || error.isInterruption) throw error;
+      if (!(error instanceof CliError) || error.isInterruption || !ctx.prompt.canAsk) throw error;
       printError(ctx.io, error);
     }
   }

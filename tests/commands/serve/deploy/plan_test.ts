@@ -94,9 +94,12 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   await terminal.waitFor(/is not on Hugging Face/);
   await terminal.answer(/Which model/);
   await terminal.waitFor(/● L4 +\$0\.80\/h +up to [\d,]+ tokens/);
+  await terminal.answer(/Which GPU/, KEYS.up + KEYS.enter);
+  await terminal.answer(/Type and count/, `T4${KEYS.enter}`);
+  await terminal.waitFor(/cannot start on T4/);
   await terminal.answer(/Which GPU/);
   await terminal.answer(/How many tokens/, `40000${KEYS.enter}`);
-  await terminal.waitFor(/add --force/);
+  await terminal.waitFor(/cannot start on L4/);
   await terminal.answer(/How many tokens/, `8K${KEYS.enter}`);
   await terminal.waitFor(/about \$700 a month/);
   await terminal.answer(/Keep a GPU warm/);
