@@ -22,7 +22,7 @@ export default defineCommand({
   parameters: {
     ...targetFlags,
     follow: flag.switch("Keep printing until Ctrl-C, or until the app stops", { short: "f" }),
-    tail: withDefault("100", flag.value("N", "How many past entries to print", wholeNumber(0, MAX_LOG_ENTRIES))),
+    tail: withDefault("100", flag.value("N", "How many past lines to print at most", wholeNumber(0, MAX_LOG_ENTRIES))),
   },
   examples: ["m-gpux serve logs", "m-gpux serve logs --name coder --follow --tail 0"],
   async run(ctx, options) {
@@ -39,7 +39,8 @@ export default defineCommand({
     }
 
     using lines = new LogLines((line) => io.out(redact(line)));
-    for (const { text } of shown) lines.write(text);
+    // An entry may hold many lines.
+    lines.write(shown.map(({ text }) => text).join("").split(/(?<=\n)/).slice(-options.tail).join(""));
     if (past.length === 0) io.note(`${app} has logged nothing yet. A request to it starts a container.`);
     if (!options.follow) return;
 

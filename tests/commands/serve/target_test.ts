@@ -37,8 +37,8 @@ Deno.test("the verbs that act on one deployment", async (t) => {
   });
 
   await t.step("do not call a live app absent, and stop it rather than another", async () => {
-    modal.log(modal.addApp({ name: "m-gpux-old" }), "hello\n");
-    assert.equal((await user.ok(["serve", "logs", "--name", "old"])).stdout, "hello\n");
+    modal.log(modal.addApp({ name: "m-gpux-old" }), "one\nhello\n");
+    assert.equal((await user.ok(["serve", "logs", "--name", "old", "--tail", "1"])).stdout, "hello\n");
     await fails(["status", "--name", "old"], 1, /"m-gpux-old" is live[^]*`m-gpux stop m-gpux-old`/);
     await user.ok(["serve", "stop", "--name", "old", "--yes"]);
     modal.addApp({ name: "m-gpux-llm-api", state: AppState.initializing });
