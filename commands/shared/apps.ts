@@ -8,6 +8,7 @@ import { formatElapsed, formatUsd } from "../../lib/terminal/format.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
+import { widthOf } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
 import { Failure, forEachProfile } from "./modal.ts";
 
@@ -93,7 +94,7 @@ export function renderApps(
     title: "Profile/env",
     cell: (row) => [row.profile, row.environment].filter(Boolean).join("/"),
   };
-  return renderTable(io, [
+  let columns: Column<AppRow>[] = [
     { title: "App", cell: ({ name }) => name },
     ...all ? [place] : [],
     { title: "State", cell: ({ state, detached }) => paint(state) + (detached ? ", detached" : "") },
@@ -111,7 +112,13 @@ export function renderApps(
       align: "right",
       cell: ({ usdPerHour }) => usdPerHour === null ? "unknown" : formatUsd(usdPerHour),
     },
-  ], rows);
+  ];
+  // Names may differ only at their ends, and are what a user stops an app by, so they are the last to be cut.
+  for (const spare of ["Up", "GPU", "State"]) {
+    const lines = renderTable({ style: io.style, width: Infinity }, columns, rows).split("\n");
+    if (lines.some((line) => widthOf(line) > io.width)) columns = columns.filter(({ title }) => title !== spare);
+  }
+  return renderTable(io, columns, rows);
 }
 
 /** The sum of the prices that are known. */

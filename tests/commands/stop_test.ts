@@ -69,6 +69,11 @@ Deno.test("in a terminal, stop offers a table to pick from", async () => {
   addDeployment(modal);
   addSession(modal);
 
+  const narrow = await inTerminal(user, ["stop"], { columns: 40 });
+  await narrow.waitFor(/m-gpux-hub-notes .*\$1\.42\n.*m-gpux-llm-api .*\$0\.96/);
+  await narrow.answer(/Stop which apps/, KEYS.ctrlC);
+  await narrow.finish();
+
   const terminal = await inTerminal(user, ["stop"], { columns: 80 });
   await terminal.waitFor(/APP +STATE +GPU +UP +\$\/HOUR\n.*m-gpux-hub-notes +running +T4:2 +2h.* \$1\.42\n/);
   await terminal.answer(/Stop which apps/, KEYS.down + KEYS.space + KEYS.enter);
