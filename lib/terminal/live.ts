@@ -61,7 +61,8 @@ export async function watch<T>(io: Io, view: View<T>, feed: Feed<T>, signal: Abo
   const stopped = AbortSignal.any([signal, done.signal]);
   using screen = await Screen.open(io, (typed) => {
     if (typed.includes("\x03")) done.abort(interrupted());
-    else if (/^[qQ]/.test(typed) || typed === "\x1b") done.abort("quit");
+    // Several keys can arrive at once. F2 ends in a Q.
+    else if (/(?<!O|\[[\d;]*)Q|q/.test(typed) || typed === "\x1b") done.abort("quit");
   });
   const readings = new Readings(feed);
   const redraw = async (): Promise<never> => {

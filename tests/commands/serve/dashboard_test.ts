@@ -65,7 +65,8 @@ Deno.test("the dashboard of a local server", async (t) => {
   });
 
   await t.step("restores the terminal on every way out", async () => {
-    await terminal.type("q");
+    // Over a slow link, an arrow key and q arrive together.
+    await terminal.type("\x1b[Aq");
     assert.equal(await assertRestored(terminal, 0), "");
     const ways = [(it) => it.type(KEYS.ctrlC), (it) => it.kill("SIGTERM"), (it) => it.kill("SIGHUP")];
     await Promise.all(ways.map(async (leave) => {

@@ -5,7 +5,9 @@ import { CLI, newUser, ROOT } from "../../support/cli.ts";
 import { startModal } from "../../support/modal/mod.ts";
 import { inTerminal, KEYS } from "../../support/terminal.ts";
 
-const KILL_DELAYS_MS = (await fc.sample(fc.noBias(fc.nat(3000)), { seed: 6, numRuns: 10 })).map((micros) => micros / 1000);
+const KILL_DELAYS_MS = (await fc.sample(fc.noBias(fc.nat(3000)), { seed: 6, numRuns: 10 })).map((micros) =>
+  micros / 1000
+);
 
 /** Files large enough that writing one takes a while, and that a nearly full disk takes only a part. */
 const PADDING = `# ${"x".repeat(98)}\n`.repeat(500);
