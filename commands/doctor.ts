@@ -1,5 +1,5 @@
 import { EXIT } from "../lib/errors.ts";
-import { plural } from "../lib/terminal/format.ts";
+import { plural } from "../lib/format.ts";
 import type { Io } from "../lib/terminal/io.ts";
 import { Progress } from "../lib/terminal/progress.ts";
 import { renderList } from "../lib/terminal/table.ts";

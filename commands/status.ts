@@ -1,5 +1,5 @@
+import { formatUsd } from "../lib/format.ts";
 import { stopCommand } from "../lib/next_steps.ts";
-import { formatUsd } from "../lib/terminal/format.ts";
 import type { Context } from "./context.ts";
 import { defineCommand, flag } from "./framework/mod.ts";
 import {

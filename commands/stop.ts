@@ -1,9 +1,9 @@
 import { CliError, EXIT, messageOf } from "../lib/errors.ts";
+import { formatUsd } from "../lib/format.ts";
 import { APP_PREFIX, stopApp } from "../lib/modal/apps.ts";
 import { withinLimit } from "../lib/modal/time_limit.ts";
 import { stopCommand } from "../lib/next_steps.ts";
 import { didYouMean } from "../lib/suggest.ts";
-import { formatUsd } from "../lib/terminal/format.ts";
 import { createStyle } from "../lib/terminal/style.ts";
 import type { Context } from "./context.ts";
 import { argument, defineCommand, flag } from "./framework/mod.ts";

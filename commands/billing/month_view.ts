@@ -1,7 +1,7 @@
 import { formatDay } from "../../lib/billing/calendar.ts";
 import type { Outlook } from "../../lib/billing/outlook.ts";
+import { formatUsd } from "../../lib/format.ts";
 import { gauge } from "../../lib/terminal/charts.ts";
-import { formatUsd } from "../../lib/terminal/format.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { renderList } from "../../lib/terminal/table.ts";
 

@@ -1,8 +1,8 @@
 import { formatDay, type Period } from "../../lib/billing/calendar.ts";
 import { toUsd } from "../../lib/billing/money.ts";
 import { groupCharges, type Grouping, type Label, LABELS, type Row, totalOf } from "../../lib/billing/rows.ts";
+import { formatUsd } from "../../lib/format.ts";
 import { areaChart, bar } from "../../lib/terminal/charts.ts";
-import { formatUsd } from "../../lib/terminal/format.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { plainLine } from "../../lib/terminal/layout.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";

@@ -1,7 +1,7 @@
 import { mapLimited } from "../../lib/async.ts";
+import { formatElapsed, formatUsd } from "../../lib/format.ts";
 import type { Ending } from "../../lib/modal/hub/ending.ts";
 import { listSessions, type Session } from "../../lib/modal/hub/sessions.ts";
-import { formatElapsed, formatUsd } from "../../lib/terminal/format.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";

@@ -1,9 +1,9 @@
+import { formatBytes, formatCount, formatUsd } from "../../lib/format.ts";
 import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "../../lib/plan/fit/explain.ts";
 import { kvBytesPerToken } from "../../lib/plan/fit/kv_cache.ts";
 import { cacheLayout, GIB } from "../../lib/plan/fit/memory.ts";
 import type { Offer, Question } from "../../lib/plan/fit/offers.ts";
 import { formatGpu } from "../../lib/plan/gpus.ts";
-import { formatBytes, formatCount, formatUsd } from "../../lib/terminal/format.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { shellQuote, wrap } from "../../lib/terminal/text.ts";

@@ -1,7 +1,7 @@
-import { hashOf } from "../../proxy/formats/keys.ts";
 import { fetchStats } from "../../lib/api/client.ts";
 import { findLocalServers } from "../../lib/engine/local/servers.ts";
 import { CliError } from "../../lib/errors.ts";
+import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/format.ts";
 import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
 import { type Container, inspect, type Inspection } from "../../lib/modal/serve/inspect.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
@@ -9,8 +9,8 @@ import { serveCommand } from "../../lib/next_steps.ts";
 import { formatGpu } from "../../lib/plan/gpus.ts";
 import { hourlyCost } from "../../lib/plan/prices.ts";
 import { readKeys, statusOf } from "../../lib/store/keys.ts";
-import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/terminal/format.ts";
 import { renderList } from "../../lib/terminal/table.ts";
+import { hashOf } from "../../proxy/formats/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { currentRates } from "../shared/cost.ts";
 import { shortHash } from "./keys/deployments.ts";

@@ -1,13 +1,13 @@
-import { hashOf } from "../../proxy/formats/keys.ts";
 import { untilLoaded } from "../../lib/api/readiness.ts";
 import { CliError, interrupted } from "../../lib/errors.ts";
+import { formatElapsed } from "../../lib/format.ts";
 import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
 import { readDeployedKeys } from "../../lib/modal/serve/keys.ts";
 import { findState } from "../../lib/modal/serve/state.ts";
 import { stopCommand } from "../../lib/next_steps.ts";
 import { readKeys, usableKey } from "../../lib/store/keys.ts";
-import { formatElapsed } from "../../lib/terminal/format.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
+import { hashOf } from "../../proxy/formats/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { currentRates, priceLine } from "../shared/cost.ts";
 import { showStart } from "./deploy/waiting.ts";

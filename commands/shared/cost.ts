@@ -1,12 +1,12 @@
 import { HOUR_MS, monthOf } from "../../lib/billing/calendar.ts";
 import { toUsd } from "../../lib/billing/money.ts";
 import { CliError } from "../../lib/errors.ts";
+import { formatElapsed, formatUsd } from "../../lib/format.ts";
 import { fetchMonth, fetchRates } from "../../lib/modal/billing.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { formatGpu } from "../../lib/plan/gpus.ts";
 import { BUILT_IN_RATES, hourlyCost, type Rates, type Resources } from "../../lib/plan/prices.ts";
 import { readBudgets } from "../../lib/store/budgets.ts";
-import { formatElapsed, formatUsd } from "../../lib/terminal/format.ts";
 import type { Context } from "../context.ts";
 
 /** A launch waits only briefly for the month's figure. */

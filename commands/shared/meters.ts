@@ -1,9 +1,9 @@
-import type { GpuStats } from "../../proxy/formats/nvidia_smi.ts";
-import type { MachineStats } from "../../proxy/formats/stats.ts";
+import { formatCount } from "../../lib/format.ts";
 import { gauge } from "../../lib/terminal/charts.ts";
-import { formatCount } from "../../lib/terminal/format.ts";
 import type { Style } from "../../lib/terminal/style.ts";
 import { pad, truncate } from "../../lib/terminal/text.ts";
+import type { GpuStats } from "../../proxy/formats/nvidia_smi.ts";
+import type { MachineStats } from "../../proxy/formats/stats.ts";
 
 /** Stands for a figure that could not be measured. */
 const UNKNOWN = "–";

@@ -34,7 +34,12 @@ export function planFormat<Schema extends z.ZodObject>(kind: string, schema: Sch
     kind,
     validate,
     parse(text, source) {
-      const { version = PLAN_VERSION, kind: found = kind, ...fields } = parseToml(text, source);
+      const document = parseToml(text, source);
+      // Where every field has a default, an emptied file would otherwise launch a GPU that nobody chose.
+      if (Object.keys(document).length === 0) {
+        throw usageError(`Cannot use ${source}: it is empty`, "The same command with --dry-run prints a whole plan.");
+      }
+      const { version = PLAN_VERSION, kind: found = kind, ...fields } = document;
       if (version !== PLAN_VERSION) {
         throw usageError(`Cannot use ${source}: "version" is not ${PLAN_VERSION}`, "A newer m-gpux may read it.");
       }

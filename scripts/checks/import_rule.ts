@@ -12,7 +12,7 @@ const LAYERS: Record<string, string[]> = {
   "commands/": ["commands/", "lib/", "proxy/formats/", "templates/"],
   "commands/serve/local.ts": ["commands/", "lib/", "proxy/"],
   "lib/": ["lib/", "proxy/formats/", "templates/", "deno.json"],
-  "lib/plan/": ["lib/plan/", "lib/errors.ts", "lib/suggest.ts", "proxy/formats/"],
+  "lib/plan/": ["lib/plan/", "lib/errors.ts", "lib/format.ts", "lib/suggest.ts", "proxy/formats/"],
   "proxy/": ["proxy/"],
   "proxy/formats/": ["proxy/formats/"],
   "templates/": ["templates/", "lib/errors.ts", "lib/store/files.ts"],

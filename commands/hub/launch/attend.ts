@@ -1,13 +1,13 @@
 // Stays with a session that this command launched, and sees it out.
 
 import { CliError, EXIT } from "../../../lib/errors.ts";
+import { formatUsd } from "../../../lib/format.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { type Ending, endingOf, stopGently, waitForEnd } from "../../../lib/modal/hub/ending.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { release } from "../../../lib/modal/hub/start.ts";
 import type { Volume } from "../../../lib/modal/volumes.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
-import { formatUsd } from "../../../lib/terminal/format.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Pulled } from "../../../lib/workspace/pull.ts";
 import type { Context } from "../../context.ts";

@@ -1,11 +1,11 @@
 import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { usageError } from "../../../lib/errors.ts";
+import { formatUsd } from "../../../lib/format.ts";
 import { GPUS } from "../../../lib/plan/gpus.ts";
 import { HUB_PLAN, type HubPlan, resourcesOf } from "../../../lib/plan/hub/plan.ts";
 import { type Mode, NO_GPU, parseInnerPath } from "../../../lib/plan/hub/values.ts";
 import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
 import { loadPlan } from "../../../lib/store/plans.ts";
-import { formatUsd } from "../../../lib/terminal/format.ts";
 import { pad } from "../../../lib/terminal/text.ts";
 import type { Scan } from "../../../lib/workspace/scan.ts";
 import type { Context } from "../../context.ts";

@@ -1,14 +1,14 @@
 import { CliError } from "../../../lib/errors.ts";
+import { formatBytes, formatElapsed, formatUsd, plural } from "../../../lib/format.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { renderRunner } from "../../../lib/modal/hub/export.ts";
 import { makeRecipe, type Recipe, volumeOf } from "../../../lib/modal/hub/recipe.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { findSecret } from "../../../lib/modal/secrets.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/plan/hub/plan.ts";
-import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
-import { formatBytes, formatElapsed, formatUsd, plural } from "../../../lib/terminal/format.ts";
-import { readDependencies } from "../../../lib/workspace/dependencies.ts";
 import { packageName } from "../../../lib/plan/hub/requirements.ts";
+import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
+import { readDependencies } from "../../../lib/workspace/dependencies.ts";
 import type { Scan } from "../../../lib/workspace/scan.ts";
 import type { Context } from "../../context.ts";
 import { priceLine } from "../../shared/cost.ts";

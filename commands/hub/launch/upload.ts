@@ -1,7 +1,7 @@
 import { CliError } from "../../../lib/errors.ts";
+import { formatBytes, plural } from "../../../lib/format.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { ensureVolume, type Volume } from "../../../lib/modal/volumes.ts";
-import { formatBytes, plural } from "../../../lib/terminal/format.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import { planPush, type Push, sendFiles } from "../../../lib/workspace/push.ts";
 import { type LocalFile, scanFolder } from "../../../lib/workspace/scan.ts";

@@ -1,8 +1,8 @@
 import { CliError, usageError } from "../../../lib/errors.ts";
+import { formatElapsed } from "../../../lib/format.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { listSessions, type Session } from "../../../lib/modal/hub/sessions.ts";
 import { didYouMean } from "../../../lib/suggest.ts";
-import { formatElapsed } from "../../../lib/terminal/format.ts";
 import type { Context } from "../../context.ts";
 import { gpuOf, spentBy } from "./describe.ts";
 

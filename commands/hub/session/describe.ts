@@ -1,7 +1,7 @@
+import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/format.ts";
 import type { Ending, Reason } from "../../../lib/modal/hub/ending.ts";
 import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { formatGpu } from "../../../lib/plan/gpus.ts";
-import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/terminal/format.ts";
 import { defaultVolumeName } from "../../../lib/workspace/names.ts";
 
 const NAMED_PATHS = 10;

@@ -1,6 +1,6 @@
+import { formatBytes, plural } from "../../../lib/format.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Volume } from "../../../lib/modal/volumes.ts";
-import { formatBytes, plural } from "../../../lib/terminal/format.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import { type Pulled, pullFiles, type PullOptions } from "../../../lib/workspace/pull.ts";
 import { openWorkspace } from "../../../lib/workspace/workspace.ts";

@@ -1,10 +1,10 @@
-import type { GpuStats } from "../../../proxy/formats/nvidia_smi.ts";
+import { formatElapsed, plural } from "../../../lib/format.ts";
 import type { Sample } from "../../../lib/modal/probe/sample.ts";
 import { sparkline } from "../../../lib/terminal/charts.ts";
-import { formatElapsed, plural } from "../../../lib/terminal/format.ts";
 import { heading, plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import { wrap } from "../../../lib/terminal/text.ts";
+import type { GpuStats } from "../../../proxy/formats/nvidia_smi.ts";
 import { gpuLine, gpuMeters, hostMeters, type Meter, meterLine } from "../../shared/meters.ts";
 
 /** What `load probe --json` prints. */

@@ -1,6 +1,6 @@
+import { formatElapsed, formatUsd, plural } from "../../../lib/format.ts";
 import { highestOf, type Reading, type ServerState } from "../../../lib/monitor/reading.ts";
 import { serveCommand } from "../../../lib/next_steps.ts";
-import { formatElapsed, formatUsd, plural } from "../../../lib/terminal/format.ts";
 import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import type { Style } from "../../../lib/terminal/style.ts";

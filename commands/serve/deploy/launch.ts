@@ -1,6 +1,7 @@
 import type { Answer } from "../../../lib/api/readiness.ts";
 import { hubFromEnvironment } from "../../../lib/engine/metadata/mod.ts";
 import { CliError, messageOf } from "../../../lib/errors.ts";
+import { formatUsd } from "../../../lib/format.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { BuildError } from "../../../lib/modal/images.ts";
 import type { Deployment } from "../../../lib/modal/serve/deployments.ts";
@@ -12,7 +13,6 @@ import { appNameOf } from "../../../lib/plan/serve/names.ts";
 import type { ServePlan } from "../../../lib/plan/serve/plan.ts";
 import { servedName } from "../../../lib/plan/serve/vllm.ts";
 import type { SecretKey } from "../../../lib/store/keys.ts";
-import { formatUsd } from "../../../lib/terminal/format.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { renderConnection } from "../../shared/connection.ts";

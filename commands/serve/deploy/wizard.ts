@@ -1,4 +1,5 @@
 import { CliError } from "../../../lib/errors.ts";
+import { formatCount, formatUsd } from "../../../lib/format.ts";
 import { firstThatWorks } from "../../../lib/plan/fit/offers.ts";
 import { formatGpu, type Gpu, GPUS, parseGpu } from "../../../lib/plan/gpus.ts";
 import { findPreset, PRESETS } from "../../../lib/plan/presets.ts";
@@ -6,7 +7,6 @@ import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
 import { type ContextLength, parseContext, parseModelId } from "../../../lib/plan/serve/model.ts";
 import { resourcesOf, type ServePlan } from "../../../lib/plan/serve/plan.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
-import { formatCount, formatUsd } from "../../../lib/terminal/format.ts";
 import type { Choice } from "../../../lib/terminal/prompts.ts";
 import type { Context } from "../../context.ts";
 import { checkFit, checkModel, type FitRequest, gpuOffers } from "../../shared/fit.ts";

@@ -1,6 +1,6 @@
-import { expiryOf, type KeyRecord } from "../../../proxy/formats/keys.ts";
+import { formatCount, plural } from "../../../lib/format.ts";
 import { type KeyStatus, statusOf } from "../../../lib/store/keys.ts";
-import { formatCount, plural } from "../../../lib/terminal/format.ts";
+import { expiryOf, type KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { DeploymentName } from "./deployments.ts";
 
 /** A key as `--json` gives it, without its secret. A limit that is not set is null. */

@@ -1,8 +1,8 @@
-import type { KeyRecord } from "../../../proxy/formats/keys.ts";
+import { formatCount } from "../../../lib/format.ts";
 import { KEY_PREFIX, readKeys, statusOf } from "../../../lib/store/keys.ts";
-import { formatCount } from "../../../lib/terminal/format.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../../lib/terminal/table.ts";
+import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import { defineCommand } from "../../framework/mod.ts";
 import { formatExpiry, summarise } from "./describe.ts";
 

@@ -1,10 +1,10 @@
-import { dayOf, type KeyUsage, sumUsage, type UsageRow } from "../../../proxy/formats/usage.ts";
+import { formatCount, plural } from "../../../lib/format.ts";
 import { wholeNumber } from "../../../lib/plan/quantities.ts";
 import { findKey, keysNamed, readKeys } from "../../../lib/store/keys.ts";
 import { readLocalUsage } from "../../../lib/store/usage.ts";
-import { formatCount, plural } from "../../../lib/terminal/format.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { renderTable } from "../../../lib/terminal/table.ts";
+import { dayOf, type KeyUsage, sumUsage, type UsageRow } from "../../../proxy/formats/usage.ts";
 import { argument, defineCommand, flag, withDefault } from "../../framework/mod.ts";
 import { reportFailures } from "../../shared/modal.ts";
 import { deployedUsage } from "./deployments.ts";

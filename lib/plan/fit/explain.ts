@@ -1,5 +1,5 @@
 import { CliError } from "../../errors.ts";
-import { formatCount, formatUsd, plural } from "../../terminal/format.ts";
+import { formatCount, formatUsd, plural } from "../../format.ts";
 import { formatGpu } from "../gpus.ts";
 import { type Estimate, GIB } from "./memory.ts";
 import { firstThatWorks, listOffers, type Offer, type Question } from "./offers.ts";

@@ -1,4 +1,4 @@
-import { formatCount } from "../../terminal/format.ts";
+import { formatCount } from "../../format.ts";
 import type { Gpu, GpuModel } from "../gpus.ts";
 import type { Model } from "./model.ts";
 import { isLoadable } from "./quantization.ts";

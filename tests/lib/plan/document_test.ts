@@ -24,7 +24,8 @@ Deno.test("any text in a plan survives being written and read", async () => {
 Deno.test("an invalid plan names the field or line", () => {
   for (
     const [text, message, nextStep] of [
-      ["", /"gpu" is missing/, /Correct/],
+      ["# nothing yet\n", /it is empty/, /--dry-run/],
+      ["count = 2", /"gpu" is missing/, /Correct/],
       ['gpu = "H10"', /"gpu" is invalid: "H10" is not a GPU/, /Did you mean/],
       ['gpu = "L4"\ncount = "two"', /"count" is invalid: expected number/, /Correct/],
       ['gpu = "L4"\ncuont = 2', /"cuont" is not a field/, /Did you mean `count`/],

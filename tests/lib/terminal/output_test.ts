@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
+import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/format.ts";
 import { browserCommand } from "../../../lib/terminal/browser.ts";
 import { editorCommand } from "../../../lib/terminal/editor.ts";
-import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/terminal/format.ts";
 import { highlight } from "../../../lib/terminal/highlight.ts";
 import { createStyle } from "../../../lib/terminal/style.ts";
 import { renderTable } from "../../../lib/terminal/table.ts";

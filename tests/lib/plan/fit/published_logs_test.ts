@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
+import { formatCount } from "../../../../lib/format.ts";
 import { longestContext } from "../../../../lib/plan/fit/kv_cache.ts";
 import { cacheLayout, GIB } from "../../../../lib/plan/fit/memory.ts";
-import { formatCount } from "../../../../lib/terminal/format.ts";
 import { estimateOf, questionAbout } from "./support.ts";
 
 const run = (utilization, sequences, ...more) =>

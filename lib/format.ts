@@ -1,4 +1,4 @@
-import { formatDuration } from "../plan/quantities.ts";
+import { formatDuration } from "./plan/quantities.ts";
 
 /** Dollars and cents. An amount too small to show is not passed off as nothing. */
 export function formatUsd(usd: number): string {
