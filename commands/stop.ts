@@ -21,8 +21,8 @@ import { Failure, reportFailures } from "./shared/modal.ts";
 type Found = FoundApps["apps"][number];
 type Stopped = Pick<AppRow, "name" | "id" | "profile" | "environment" | "usdPerHour">;
 
-/** The room that the picker takes to the left of each line. */
-const PICKER_MARGIN = 6;
+/** The picker takes 5 columns to the left of each line, and counts its own colour codes as 10 more when it wraps. */
+const PICKER_MARGIN = 15;
 
 export default defineCommand({
   details: "Ends the apps' containers and sandboxes at once, and takes their URLs down. Volumes, with their files, " +
