@@ -15,6 +15,7 @@ import psutil
 PR_SET_CHILD_SUBREAPER = 36
 SAVE_SECONDS = 15
 INTERPRETER = re.compile(r"python[\d.]*|bash|sh|zsh|node|Rscript|julia|perl|ruby")
+OPTIONS_WITH_A_VALUE = {"-W", "-X", "-o", "--rcfile", "--init-file"}
 OWN_FOLDER = Path(__file__).parent
 
 
@@ -62,12 +63,14 @@ def is_script(command: list[str], cwd: Path) -> bool:
         return False
     words = iter(command[1:])
     for word in words:
-        if word == "-c":
+        if word in OPTIONS_WITH_A_VALUE:
+            next(words, None)
+        elif re.fullmatch(r"-[A-Za-z]{0,3}c", word):
             return False
-        if word == "-m":
+        elif re.fullmatch(r"-[A-Za-z]{0,3}m", word):
             module = next(words, "").split(".")[0]
             return any(os.path.exists(cwd / name) for name in (module, f"{module}.py"))
-        if not word.startswith("-"):
+        elif not word.startswith("-"):
             path = PurePath(word)
             installed = path.is_absolute() and (path.parent.name == "bin" or "site-packages" in path.parts)
             return not installed and path.parent != OWN_FOLDER
