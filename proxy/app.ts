@@ -1,23 +1,22 @@
-import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
-import { type Context, Hono } from "hono";
+import type { HttpBindings } from "@hono/node-server";
+import { Hono } from "hono";
 import type { Notify } from "./background.ts";
 import { type OpenApiDocument, openApiDocument } from "./docs/openapi.ts";
 import { DOCS_POLICY, docsPage } from "./docs/page.ts";
 import { ApiError, invalidRequest } from "./errors.ts";
+import { admit } from "./guards/admit.ts";
+import { authenticate } from "./guards/auth.ts";
+import { allowOrigin, preflight } from "./guards/cors.ts";
 import type { KeyRing } from "./keys/key_ring.ts";
 import type { Quotas } from "./keys/quotas.ts";
+import type { Handler } from "./listener.ts";
 import type { Monitor } from "./metrics/monitor.ts";
 import { PROMETHEUS_TYPE } from "./metrics/prometheus.ts";
-import type { Traffic } from "./metrics/traffic.ts";
-import { admit } from "./middleware/admit.ts";
-import { requireApiKey } from "./middleware/auth.ts";
-import { cors } from "./middleware/cors.ts";
-import type { Env } from "./middleware/env.ts";
-import { track } from "./middleware/track.ts";
+import { CANCELLED, type Traffic } from "./metrics/traffic.ts";
 import { statusPage } from "./pages/status.ts";
-import type { Exchange } from "./relay/exchange.ts";
+import { Exchange } from "./relay/exchange.ts";
 import { Relay, type RelayOptions } from "./relay/relay.ts";
-import { INFERENCE_ROUTES } from "./routes.ts";
+import { INFERENCE_ROUTES, type Route } from "./routes.ts";
 
 export interface AppOptions extends RelayOptions {
   keys: KeyRing;
@@ -28,12 +27,16 @@ export interface AppOptions extends RelayOptions {
 }
 
 const FRESH = { "cache-control": "no-store" };
+/** The relay writes to the socket itself, so this is used only where the client has gone without an answer. */
+const RELAYED = new Response(null, { status: CANCELLED });
 
-/** The HTTP interface. Each route carries its own guards, so the one match of the path decides access and routing. */
-export function createApp(options: AppOptions): Hono<Env> {
-  const { keys, quotas, slots, traffic, monitor, limits, notify } = options;
-  const app = new Hono<Env>().use(cors());
-  const authenticate = requireApiKey(keys);
+/**
+ * The HTTP interface. Each route calls its own guards, so the one match of the path decides access and routing. They are
+ * plain functions, as Hono's chain of middleware takes several promises for each link.
+ */
+export function createApp(options: AppOptions): Handler {
+  const { keys, monitor, limits, notify } = options;
+  const app = new Hono<{ Bindings: HttpBindings }>();
   const relay = new Relay(options);
   const reference = (): OpenApiDocument => openApiDocument(limits, options.status.model);
 
@@ -46,34 +49,51 @@ export function createApp(options: AppOptions): Hono<Env> {
     return c.json(health, health.vllm_ready ? 200 : 503, FRESH);
   });
 
-  app.get("/metrics", authenticate, (c) => c.body(monitor.metrics(), 200, { "content-type": PROMETHEUS_TYPE }));
-  for (const route of INFERENCE_ROUTES) {
-    const guards = [track(route, traffic), authenticate, admit(slots, quotas)] as const;
-    app.on(route.method, route.path, ...guards, async (c) => {
-      await relay.handle(c.get("exchange"));
-      return RESPONSE_ALREADY_SENT;
-    });
-  }
+  app.get("/metrics", (c) => {
+    authenticate(c.env.incoming, keys);
+    return c.body(monitor.metrics(), 200, { "content-type": PROMETHEUS_TYPE });
+  });
+  for (const route of INFERENCE_ROUTES) app.on(route.method, route.path, (c) => infer(route, c.env, relay, options));
 
   const methods = new Map(app.routes.map(({ path, method }) => [path, method]));
-  app.notFound(async (c) => {
-    await authenticate(c, () => Promise.resolve());
-    const method = c.req.path === "/*" ? undefined : methods.get(c.req.path);
+  app.options("*", (c) => preflight(c.env.incoming));
+  app.notFound((c) => {
+    authenticate(c.env.incoming, keys);
+    const method = methods.get(c.req.path);
     if (method) c.env.outgoing.setHeader("allow", method);
     if (method) throw invalidRequest(405, `This route takes ${method}, not ${c.req.method}.`);
     throw invalidRequest(404, "No such route. /docs lists them; for OpenAI's clients the base URL ends in /v1.");
   });
-  return app.onError((error, c) => refuse(c, error instanceof ApiError ? error : unexpected(error, notify)));
+  app.onError((error) => asApiError(error, notify).response());
+
+  return (request, bindings) => {
+    allowOrigin(bindings.incoming, bindings.outgoing);
+    return app.fetch(request, bindings);
+  };
 }
 
-function refuse(c: Context<Env>, error: ApiError): Response {
-  const exchange: Exchange | undefined = c.get("exchange");
-  if (!exchange) return new Response(error.body(), { status: error.status, headers: error.headers() });
-  exchange.fail(error);
-  return RESPONSE_ALREADY_SENT;
+/** Sees a request to an inference route through. Its slot is held until its answer has left, or its client has. */
+async function infer(route: Route, bindings: HttpBindings, relay: Relay, options: AppOptions): Promise<Response> {
+  const { keys, quotas, slots, traffic, notify } = options;
+  const exchange = new Exchange(route, bindings.incoming, bindings.outgoing, traffic);
+  traffic.begin();
+  try {
+    admit(exchange, authenticate(bindings.incoming, keys), slots, quotas);
+    await relay.handle(exchange);
+  } catch (error) {
+    exchange.fail(asApiError(error, notify));
+  } finally {
+    if (exchange.usage) await exchange.closed;
+    slots.free(exchange);
+    traffic.end(exchange.outcome, performance.now() - exchange.startedAt);
+  }
+  return RELAYED;
 }
 
-function unexpected(error: Error, notify: Notify): ApiError {
-  notify(`A request failed on a fault in the proxy. Please report this: ${error.stack ?? error.message}`);
+function asApiError(error: unknown, notify: Notify): ApiError {
+  if (error instanceof ApiError) return error;
+  notify(
+    `A request failed on a fault in the proxy. Please report this: ${error instanceof Error ? error.stack : error}`,
+  );
   return new ApiError(500, "server_error", "The proxy failed on this request. The server's log says why.");
 }

@@ -29,6 +29,10 @@ export class ApiError extends Error {
     return JSON.stringify(dialect === "openai" ? { error } : { type: "error", error });
   }
 
+  response(): Response {
+    return new Response(this.body(), { status: this.status, headers: this.headers() });
+  }
+
   /** The event that makes clients raise: OpenAI's look for an `error` key, and Anthropic's for the event's name. */
   event(dialect: Dialect): string {
     return `${dialect === "openai" ? "" : "event: error\n"}data: ${this.body(dialect)}\n\n`;

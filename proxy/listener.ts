@@ -1,10 +1,8 @@
-import { getRequestListener } from "@hono/node-server";
-import type { Hono } from "hono";
+import { getRequestListener, type HttpBindings } from "@hono/node-server";
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { codeOf, messageOf } from "./errors.ts";
-import type { Env } from "./middleware/env.ts";
 
 const TCP_KEEP_ALIVE_MS = 60_000;
 const BACKLOG = 1024;
@@ -16,6 +14,9 @@ const DENO_ERRORS: Record<string, new (message: string) => Error> = {
   EAI_AGAIN: Deno.errors.AddrNotAvailable,
   EACCES: Deno.errors.PermissionDenied,
 };
+
+/** It may write its answer to the socket itself. The response that it returns is then ignored. */
+export type Handler = (request: Request, bindings: HttpBindings) => Response | Promise<Response>;
 
 export interface Listener {
   server: Server;
@@ -30,8 +31,13 @@ export interface Listener {
  *
  * @throws {Deno.errors.AddrInUse | Deno.errors.AddrNotAvailable | Deno.errors.PermissionDenied}
  */
-export async function listen(app: Hono<Env>, host: string, port: number, stallMs: number): Promise<Listener> {
-  const handler = getRequestListener(app.fetch, { overrideGlobalObjects: false, autoCleanupIncoming: false });
+export async function listen(app: Handler, host: string, port: number, stallMs: number): Promise<Listener> {
+  const handler = getRequestListener(async (request, bindings) => {
+    const response = await app(request, bindings as HttpBindings);
+    // The adapter has a marker for an answer that is already sent, but is slow to recognise it. A promise that never
+    // settles keeps it from writing too, and is collected with the request.
+    return bindings.outgoing.headersSent ? new Promise(() => {}) : response;
+  }, { overrideGlobalObjects: false, autoCleanupIncoming: false });
   const server = createServer({
     // Clients close idle connections, and TCP finds the dead ones. Closing them here could cross a client's next request.
     keepAliveTimeout: 0,

@@ -1,7 +1,8 @@
 import { Buffer } from "node:buffer";
-import http, { type ClientRequest } from "node:http";
-import https from "node:https";
+import { type Agent, ClientRequest } from "node:http";
+import { codeOf } from "../errors.ts";
 import { isLoopback } from "../formats/config.ts";
+import { ConnectionPool } from "./pool.ts";
 
 const PROBE_TIMEOUT_MS = 10_000;
 const MAX_PROBE_CHARS = 4 * 2 ** 20;
@@ -12,7 +13,7 @@ export interface ProbeReply {
 }
 
 /**
- * Pooled connections to the engine.
+ * Requests to the engine.
  *
  * It is built on `node:http` because `fetch` unpacks compressed replies, sends loopback traffic to `HTTP_PROXY`, and
  * takes more CPU time for each request.
@@ -21,19 +22,15 @@ export class EngineClient {
   /** The address without any password, for messages. */
   readonly address: string;
   readonly isLocal: boolean;
-  readonly #transport: typeof http | typeof https;
-  readonly #agent: http.Agent;
-  readonly #host: string;
-  readonly #port: string;
+  /** The system's name for the last failure of a probe's connection. */
+  lastFailure: string | undefined;
+  readonly #pool: ConnectionPool;
   readonly #prefix: string;
   readonly #ownHeaders: string[];
 
   constructor(baseUrl: string, apiKey?: string) {
     const url = new URL(baseUrl);
-    this.#transport = url.protocol === "https:" ? https : http;
-    this.#agent = new this.#transport.Agent({ keepAlive: true });
-    this.#host = url.hostname.replace(/^\[|\]$/g, "");
-    this.#port = url.port;
+    this.#pool = new ConnectionPool(url);
     this.#prefix = url.pathname.replace(/(\/v1)?\/*$/, "");
     this.address = url.origin + this.#prefix;
     this.isLocal = isLoopback(url);
@@ -47,17 +44,12 @@ export class EngineClient {
 
   /** Starts a request, which has no time limit. `headers` holds names and values in turn. */
   request(method: string, path: string, headers: string[]): ClientRequest {
-    const request = this.#transport.request({
-      agent: this.#agent,
-      host: this.#host,
-      port: this.#port,
+    return new ClientRequest({
+      agent: this.#pool as unknown as Agent,
       method,
       path: this.#prefix + path,
       headers: this.#ownHeaders.concat(headers),
     });
-    // Deno silently repeats a request that fails on a reused connection. Retries are the relay's to make and count.
-    request.reusedSocket = false;
-    return request;
   }
 
   /** A GET of the proxy's own. Gives `undefined` if no whole answer comes in time. */
@@ -76,6 +68,7 @@ export class EngineClient {
       };
       const timer = setTimeout(giveUp, PROBE_TIMEOUT_MS);
       signal.addEventListener("abort", giveUp);
+      request.on("error", (error) => this.lastFailure = codeOf(error));
       request.on("error", giveUp).end().on("response", (reply) => {
         let text = "";
         reply.setEncoding("utf8").on("error", giveUp).on("end", () => settle({ status: reply.statusCode ?? 0, text }));
@@ -85,6 +78,6 @@ export class EngineClient {
   }
 
   close(): void {
-    this.#agent.destroy();
+    this.#pool.close();
   }
 }

@@ -12,8 +12,6 @@ export const POLL_MS = 100;
 const DEFAULT_ENV = {
   // Phases and failures are read from the log as it is written.
   PYTHONUNBUFFERED: "1",
-  // By default vLLM closes a connection after 5 idle seconds, perhaps just as the proxy reuses it.
-  VLLM_HTTP_TIMEOUT_KEEP_ALIVE: "600",
   // One inherited from the user's shell would make the engine refuse the proxy.
   VLLM_API_KEY: "",
 };

@@ -23,7 +23,10 @@ export async function watchUpstream(context: EngineContext): Promise<void> {
   }
 }
 
-async function firstContact({ engine, status, timings, signal }: EngineContext): Promise<EngineFailure | undefined> {
+async function firstContact(context: EngineContext): Promise<EngineFailure | undefined> {
+  const { engine, status, timings, signal } = context;
+  // These are how a server that is still starting fails. A wrong name or certificate is worth a word.
+  const known = new Set([undefined, "ECONNREFUSED", "ECONNRESET"]);
   const deadline = performance.now() + timings.startTimeoutMs;
   const fix = "Check the address given to --upstream, and that its server is running.";
   while (!signal.aborted && performance.now() < deadline) {
@@ -36,6 +39,10 @@ async function firstContact({ engine, status, timings, signal }: EngineContext):
     if (reply && [301, 308, 404, 405].includes(reply.status)) {
       const cause = `The upstream server answered /v1/models with status ${reply.status}`;
       return { kind: "upstream_not_compatible", cause, fix, detail: engine.address };
+    }
+    if (!known.has(engine.lastFailure)) {
+      known.add(engine.lastFailure);
+      context.notify(`Cannot reach ${engine.address} (${engine.lastFailure}), and will keep trying. ${fix}`);
     }
     await pause(engine.isLocal ? POLL_MS : timings.retryDelayMs, signal);
   }

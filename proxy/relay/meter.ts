@@ -3,6 +3,7 @@ import type { Dialect } from "../routes.ts";
 import { dataOf, withData } from "./events.ts";
 import { withoutMember } from "./json_text.ts";
 import type { AddedUsage } from "./stream_options.ts";
+import { readTokenChunk, type TokenChunk } from "./token_chunk.ts";
 import { readUsage, type Reported } from "./tokens.ts";
 
 const RESPONSE_ENDINGS: unknown[] = ["response.completed", "response.incomplete", "response.failed"];
@@ -45,6 +46,9 @@ export class StreamMeter {
 
   /** Takes one whole event, and gives what the client is to get: mostly the same, at times less or nothing. */
   read(event: string): string {
+    const token = this.#dialect === "openai" && !this.closed && readTokenChunk(event);
+    if (token) return this.#readToken(token, event);
+
     const data = dataOf(event);
     if (data.startsWith("[DONE]")) this.closed = true;
     const payload = this.closed || data === "" ? undefined : tryParseJson(data);
@@ -54,6 +58,16 @@ export class StreamMeter {
     if (this.#dialect === "anthropic") this.#readMessageEvent(payload);
     else this.#readResponseEvent(payload);
     return event;
+  }
+
+  /** What `#readChunk` comes to for such a chunk. */
+  #readToken(token: TokenChunk, event: string): string {
+    this.#chunks++;
+    this.pieces++;
+    this.#openChoices.add(token.index);
+    this.#advance(token.index, token);
+    this.#hasRunningTotals = true;
+    return this.#added.running ? token.bare : event;
   }
 
   #readChunk(chunk: JsonObject, event: string, data: string): string {
@@ -74,11 +88,7 @@ export class StreamMeter {
     }
     if (!usage) return event;
 
-    this.promptTokens = usage.prompt ?? this.promptTokens;
-    if (usage.completion !== undefined) {
-      this.#runningSum += usage.completion - (this.#runningTokens.get(first.index) ?? 0);
-      this.#runningTokens.set(first.index, usage.completion);
-    }
+    this.#advance(first.index, usage);
     // Usage on the last chunk alone is not our doing: some engines send that to everyone.
     this.#hasRunningTotals ||= this.#chunks === 1 || !first.finish_reason;
     return this.#added.running && this.#hasRunningTotals ? withData(event, data, withoutMember(data, "usage")) : event;
@@ -97,6 +107,13 @@ export class StreamMeter {
     this.closed = true;
     this.failed ||= type === "response.failed";
     if (isObject(response)) this.#settle(readUsage(response.usage));
+  }
+
+  #advance(choice: unknown, { prompt, completion }: Reported): void {
+    this.promptTokens = prompt ?? this.promptTokens;
+    if (completion === undefined) return;
+    this.#runningSum += completion - (this.#runningTokens.get(choice) ?? 0);
+    this.#runningTokens.set(choice, completion);
   }
 
   #settle(usage: Reported | undefined): void {

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
 import { timeStream } from "./client.ts";
+import { startNginx } from "./peers.ts";
 import type { Service } from "./processes.ts";
 import { chatBody, Rig } from "./rig.ts";
 import type { Section } from "./section.ts";
@@ -20,14 +21,15 @@ interface Round {
   cores: number;
 }
 
-/** A full house of streams, direct and through the proxy. */
+/** A full house of streams, direct and through the proxy. nginx shows what any relay costs on this machine. */
 export const section: Section = {
   name: "streams",
   async run() {
     await using rig = await Rig.create();
     const engine = await rig.startEngine();
     const proxy = await rig.startProxy({ upstream: engine.url }).answers("/health");
-    const contestants = { direct: () => measure(engine), proxy: () => measure(proxy) };
+    const nginx = await startNginx(rig, engine);
+    const contestants = { direct: () => measure(engine), nginx: () => measure(nginx), proxy: () => measure(proxy) };
     await interleave(1, contestants); // Lets the compilers warm up.
     const rounds = await interleave(ROUNDS, contestants);
 
@@ -48,6 +50,7 @@ export const section: Section = {
       table: [
         ["Through", "First token, median, ms", "99th percentile, ms", "Events a second", "Cores", "Peak memory, MB"],
         row("The engine, direct", rounds.direct, engine),
+        row("nginx", rounds.nginx, nginx),
         row("m-gpux", rounds.proxy, proxy),
       ],
       targets: [

@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import Anthropic from "@anthropic-ai/sdk";
+import { readTokenChunk } from "../../proxy/relay/token_chunk.ts";
 import { newUser } from "../support/cli.ts";
 import { startLocalServer } from "../support/local_server.ts";
 import { installRealVllm, onlineEnv, REAL_MODEL, REAL_START_MS } from "../support/real_vllm.ts";
 import { eventually } from "../support/wait.ts";
-import { CHAT, checkAgainstEngine, checkCleanStop, counted, engineUrlOf } from "./proxy_checks.ts";
+import { CHAT, checkAgainstEngine, checkCleanStop, counted, engineUrlOf, GREEDY } from "./proxy_checks.ts";
 
 Deno.test("serve local in front of real vLLM", async (t) => {
   await using user = await newUser(onlineEnv());
@@ -32,6 +33,17 @@ Deno.test("serve local in front of real vLLM", async (t) => {
     assert.equal(streamed.result, own.content[0].text);
     assert.deepEqual(whole.tokens, [own.usage.input_tokens, own.usage.output_tokens]);
     assert.deepEqual(streamed.tokens, whole.tokens);
+  });
+
+  await t.step("vLLM spells its tokens in the way that the proxy reads without parsing", async () => {
+    const asked = { stream: true, stream_options: { include_usage: true, continuous_usage_stats: true } };
+    for (const [path, request] of [["chat/completions", CHAT], ["completions", { ...GREEDY, prompt: "One, two," }]]) {
+      const events = (await (await server.post(`/v1/${path}`, { ...request, ...asked })).text()).split(/(?<=\n\n)/);
+      // The first names the role; the last three finish the choice, give the totals and close the stream.
+      const tokens = events.slice(1, -3);
+      assert.ok(tokens.length > 0);
+      for (const event of tokens) assert.ok(readTokenChunk(event), event);
+    }
   });
 
   await t.step("streams of several choices and prompts add up to vLLM's own metrics", async () => {

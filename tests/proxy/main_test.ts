@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { parseSnapshot } from "../../proxy/formats/snapshot.ts";
+import { loopbackCertificate } from "../support/certificate.ts";
 import { eventually, freePort } from "../support/wait.ts";
 import { clientsOf, fakeVllm, isRunning, KEY, QUICK, readUntil, scratchHome, statusOf } from "./harness.ts";
 
@@ -105,4 +106,26 @@ Deno.test("a bad configuration is one line and exit code 2", async () => {
     .output();
   assert.equal(code, 2);
   assert.match(new TextDecoder().decode(stderr), /^\[m-gpux\] Cannot start .*: the configuration must be an object\n$/);
+});
+
+Deno.test("an https upstream is reached only if its certificate is trusted", async () => {
+  await using home = await scratchHome();
+  const { cert, key } = loopbackCertificate();
+  const authority = join(home.path, "authority.pem");
+  await Deno.writeTextFile(authority, cert);
+  let requests = 0;
+  await using server = Deno.serve({ hostname: "127.0.0.1", port: 0, cert, key, onListen() {} }, ({ method }) => {
+    requests++;
+    return Response.json({ method });
+  });
+  const engine = { upstream: `https://127.0.0.1:${server.addr.port}/v1` };
+  {
+    await using doubting = await launch(home, engine);
+    await eventually(() => /Cannot reach https:\S+ \(\w*CERT\w*\)/.test(doubting.output()), {
+      what: doubting.output,
+    });
+    assert.equal(requests, 0);
+  }
+  await using trusting = await launch(home, engine, { env: { DENO_CERT: authority } });
+  for (const _ of ["new", "reused"]) assert.deepEqual(await (await trusting.chat()).json(), { method: "POST" });
 });

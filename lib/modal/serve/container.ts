@@ -36,7 +36,6 @@ const ENGINE_ENV = {
   HF_XET_HIGH_PERFORMANCE: "1",
   // vLLM's ten minutes are too few for a large model's first download.
   VLLM_ENGINE_READY_TIMEOUT_S: "3600",
-  VLLM_HTTP_TIMEOUT_KEEP_ALIVE: "600",
   // One request could otherwise ask for 16,384 replies.
   VLLM_MAX_N_SEQUENCES: "128",
   VLLM_MEDIA_URL_ALLOW_REDIRECTS: "0",

@@ -21,7 +21,7 @@ Deno.test("the proxy listens while the engine loads, shows the phase, and holds 
   assert.deepEqual(await api.ready, { status: "ready" });
   assert.deepEqual(api.states.slice(0, 3).map(({ phase }) => phase), ["starting", "downloading", "loading weights"]);
   assert.match(api.log[0], /^\(EngineCore pid=\d+\) INFO Resolved architecture/);
-  assert.partialDeepStrictEqual(vllm.starts()[0].env, { HF_HOME: "/models", VLLM_HTTP_TIMEOUT_KEEP_ALIVE: "600" });
+  assert.partialDeepStrictEqual(vllm.starts()[0].env, { HF_HOME: "/models", PYTHONUNBUFFERED: "1" });
 
   await api.stop();
   await allEnded(vllm);

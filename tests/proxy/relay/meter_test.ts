@@ -3,6 +3,7 @@ import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { dataOf, EventSplitter } from "../../../proxy/relay/events.ts";
 import { StreamMeter } from "../../../proxy/relay/meter.ts";
+import { readTokenChunk } from "../../../proxy/relay/token_chunk.ts";
 import { estimateTokens, usageOfReply } from "../../../proxy/relay/tokens.ts";
 
 const BOTH = { total: true, running: true };
@@ -76,6 +77,45 @@ Deno.test("no event, however odd, breaks the meter or loses anything but usage",
     }),
     { seed: 4, numRuns: 500 },
   );
+});
+
+Deno.test("a chunk that is recognised without parsing counts, and is passed on, like one that is parsed", async () => {
+  const text = fc.string({ unit: fc.constantFrom("a", '"', "\\", "\n", "\x01", "\xe9", '"}],"usage":{') });
+  const output = fc.oneof(
+    text.map((text) => ({ text })),
+    text.map((content) => ({ delta: { content } })),
+    text.map((reasoning) => ({ delta: { reasoning } })),
+  );
+  const chunk = fc.tuple(text, fc.nat(2), output, fc.constantFrom(null, null, "stop"), fc.nat(99))
+    .map(([model, index, output, finish_reason, completion_tokens]) =>
+      event({
+        ...{ id: "cmpl-1", object: "chat.completion.chunk", created: 1, model },
+        choices: [{ index, ...output, logprobs: null, finish_reason }],
+        usage: { prompt_tokens: 5, total_tokens: 5 + completion_tokens, completion_tokens },
+      })
+    );
+  const damaged = fc.tuple(chunk, fc.nat(220), fc.constantFrom("", "0", '"', "\\", "}"))
+    .map(([whole, at, stray]) => whole.slice(0, 12 + at) + stray + whole.slice(13 + at));
+  const events = fc.array(fc.oneof(chunk, chunk, damaged, fc.constant("data: [DONE]\n\n")));
+  const stateOf = (
+    { promptTokens, completionTokens, pieces, whole },
+  ) => [promptTokens, completionTokens, pieces, whole];
+  const spaced = (event) => event.replace('data: {"id"', 'data: { "id"');
+
+  let recognised = 0;
+  await fc.assert(
+    fc.property(events, fc.boolean(), (events, running) => {
+      const [quick, parsing] = [1, 2].map(() => new StreamMeter("openai", { total: true, running }));
+      for (const event of events) {
+        if (readTokenChunk(event)) recognised++;
+        assert.equal(readTokenChunk(spaced(event)), undefined);
+        assert.equal(spaced(quick.read(event)), parsing.read(spaced(event)));
+        assert.deepEqual(stateOf(quick), stateOf(parsing));
+      }
+    }),
+    { seed: 5, numRuns: 1000 },
+  );
+  assert.ok(recognised > 500, `only ${recognised} were recognised`);
 });
 
 Deno.test("the running totals of several choices add up, and all must finish", () => {

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkName, invalid, newId, notFound, now, refuse, Status } from "./rules.ts";
-import { loopbackCertificate } from "./sandbox/certificate.ts";
+import { loopbackCertificate } from "../certificate.ts";
 import { end, Result, start } from "./sandbox/lifecycle.ts";
 
 const GPU_TYPE = /^(T4|L4|A10G?|L40S|A100(-[48]0GB)?|RTX-PRO-6000|H100!?|H200|B200\+?|B300)$/;

@@ -9,7 +9,7 @@ const SUBJECT_ALT_NAME = "551d11";
 export function loopbackCertificate() {
   const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const algorithm = sequence(objectId(ECDSA_WITH_SHA256));
-  const name = sequence(der(0x31, sequence(objectId(COMMON_NAME), der(0x0c, "Tunnels of the Modal stand-in"))));
+  const name = sequence(der(0x31, sequence(objectId(COMMON_NAME), der(0x0c, "A test on loopback"))));
   const address = sequence(objectId(SUBJECT_ALT_NAME), der(0x04, sequence(der(0x87, [127, 0, 0, 1]))));
   const body = sequence(
     der(0xa0, der(0x02, [2])),

@@ -1,0 +1,57 @@
+import type { ClientRequest } from "node:http";
+import net, { type Socket } from "node:net";
+import tls from "node:tls";
+
+/** Servers commonly close a connection after 5 idle seconds, and a request must not cross that on the wire. */
+export const MAX_IDLE_MS = 4000;
+const TCP_KEEP_ALIVE_MS = 60_000;
+
+/**
+ * Connections to one server, for `node:http` to use as its agent.
+ *
+ * The standard agent sorts connections by address anew for each request, at a tenth of the proxy's CPU time. With
+ * it, Deno also repeats a request that fails on a reused connection, and retries are the relay's to make and count.
+ */
+export class ConnectionPool {
+  readonly keepAlive = true;
+  readonly #secure: boolean;
+  readonly #host: string;
+  readonly #port: number;
+  readonly #open = new Set<Socket>();
+  /** The most recently used comes last. */
+  readonly #idle: { socket: Socket; since: number }[] = [];
+
+  constructor({ protocol, hostname, port }: URL) {
+    this.#secure = protocol === "https:";
+    this.#host = hostname.replace(/^\[|\]$/g, "");
+    this.#port = Number(port) || (this.#secure ? 443 : 80);
+  }
+
+  addRequest(request: ClientRequest): void {
+    request.onSocket(this.#reuse() ?? this.#connect());
+  }
+
+  close(): void {
+    for (const socket of this.#open) socket.destroy();
+  }
+
+  #reuse(): Socket | undefined {
+    for (let last; (last = this.#idle.pop());) {
+      const { socket, since } = last;
+      if (socket.writable && !socket.readableEnded && Date.now() - since < MAX_IDLE_MS) return socket;
+      socket.destroy();
+    }
+  }
+
+  #connect(): Socket {
+    const address = { host: this.#host, port: this.#port };
+    const servername = net.isIP(address.host) ? undefined : address.host;
+    const socket = this.#secure ? tls.connect({ ...address, servername }) : net.connect(address);
+    this.#open.add(socket);
+    return socket.setNoDelay().setKeepAlive(true, TCP_KEEP_ALIVE_MS)
+      .on("free", () => this.#idle.push({ socket, since: Date.now() }))
+      .on("close", () => this.#open.delete(socket))
+      // A request hears of its own connection's failure, and that of an idle one concerns nobody.
+      .on("error", () => {});
+  }
+}
