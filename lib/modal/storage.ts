@@ -7,6 +7,7 @@ import * as http from "node:http";
 import * as https from "node:https";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import { setTimeout } from "node:timers";
 import { CliError, messageOf } from "../errors.ts";
 import type { Modal } from "./client.ts";
 import { chunksOf, type Digest, type Source } from "./content.ts";
@@ -14,8 +15,6 @@ import { ModalError } from "./errors.ts";
 import { retrying } from "./retry.ts";
 
 const STALL_TIMEOUT_MS = 60_000;
-/** Time for one 8 MiB block on a very slow link. */
-const DOWNLOAD_TIMEOUT_MS = 5 * 60_000;
 
 interface Range {
   source: Source;
@@ -29,15 +28,48 @@ export interface TransferOptions {
   onProgress?: (bytes: number) => void;
 }
 
-/** Downloads one block of a file. */
-export function download(url: string, signal?: AbortSignal): Promise<Uint8Array> {
-  return transfer(signal, async () => {
-    const timeout = AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS);
-    const response = await fetch(url, { signal: signal ? AbortSignal.any([signal, timeout]) : timeout });
-    const body = await response.bytes();
-    checkStatus(response.status, body);
-    return body;
-  });
+/**
+ * Downloads one block of a file, in the pieces that arrive. Whole blocks would be freed only by a full garbage
+ * collection, and pile up to the size of the file. After a break it fetches the block again, and skips what it gave.
+ */
+export async function* download(url: string, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+  let given = 0;
+  let open: { pieces: AsyncGenerator<Uint8Array>; position: number } | undefined;
+  async function next(): Promise<Uint8Array | undefined> {
+    const attempt = open ?? { pieces: fetchPieces(url, signal), position: 0 };
+    open = undefined;
+    while (true) {
+      const { done, value } = await attempt.pieces.next();
+      if (done) return undefined;
+      attempt.position += value.length;
+      if (attempt.position <= given) continue;
+      open = attempt;
+      return value.subarray(value.length - (attempt.position - given));
+    }
+  }
+  try {
+    for (let piece; (piece = await transfer(signal, next));) {
+      given += piece.length;
+      yield piece;
+    }
+  } finally {
+    await open?.pieces.return(undefined);
+  }
+}
+
+async function* fetchPieces(url: string, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+  const stalled = new AbortController();
+  const timer = setTimeout(() => stalled.abort(new Error("the connection stalled")), STALL_TIMEOUT_MS);
+  try {
+    const response = await fetch(url, { signal: signal ? AbortSignal.any([signal, stalled.signal]) : stalled.signal });
+    if (!response.ok) checkStatus(response.status, await response.bytes());
+    for await (const piece of response.body ?? []) {
+      timer.refresh();
+      yield piece;
+    }
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 /** Uploads a content of any size, in parts if Modal asks for that, and returns the id of the blob. */

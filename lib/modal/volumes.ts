@@ -22,7 +22,7 @@ export interface VolumeEntry {
 
 export interface VolumeFile {
   size: number;
-  /** Downloads a block of up to 8 MiB at a time, and fails if they do not add up to `size`. */
+  /** Downloads as it is read, and fails if they do not add up to `size`. */
   chunks: AsyncIterable<Uint8Array>;
 }
 
@@ -101,9 +101,10 @@ async function* downloadBlocks(
 ): AsyncGenerator<Uint8Array> {
   let received = 0;
   for (const url of getUrls) {
-    const block = await download(url, signal);
-    received += block.length;
-    yield block;
+    for await (const piece of download(url, signal)) {
+      received += piece.length;
+      yield piece;
+    }
   }
   if (received !== size) {
     throw new ModalError("other", `Cannot ${action}: ${received} of its ${size} bytes arrived`, {

@@ -34,7 +34,7 @@ for (const version of [1, 2]) {
       same(await readBytes(modal, volume, "a b/é'\".txt", 5), encode("hello"));
       same(await readBytes(modal, volume, "empty", 0), encode(""));
       const blocks = await Array.fromAsync((await readFile(modal, volume, "large")).chunks);
-      assert.equal(blocks.length, 2);
+      assert.ok(blocks.every(({ length }) => length < 8 * MIB), "a whole block was held in memory");
       same(Buffer.concat(blocks), large);
     });
 
@@ -87,4 +87,26 @@ Deno.test("storage that falters is tried again, and a short download is an error
   server.route("block", () => answers.shift());
   same(await readBytes(modal, volume, "file", 5), encode("whole"));
   await assert.rejects(readBytes(modal, volume, "file", 5), /3 of its 5 bytes arrived/);
+});
+
+Deno.test("a download that breaks goes on from where it was", async () => {
+  await using server = await startModal();
+  const modal = await server.connect();
+  await Deno.writeTextFile(join(server.addVolume("data").path, "file"), "whole");
+  const broken = Promise.withResolvers();
+  async function* breaking() {
+    yield encode("wh");
+    await broken.promise;
+  }
+  // Its length promises more than it gives.
+  const short = new Response(ReadableStream.from(breaking()), { headers: { "content-length": "5" } });
+  const answers = [short, new Response("whole")];
+  server.route("block", () => answers.shift());
+
+  const pieces = [];
+  for await (const piece of (await readFile(modal, await findVolume(modal, "data"), "file")).chunks) {
+    pieces.push(new TextDecoder().decode(piece));
+    broken.resolve();
+  }
+  assert.deepEqual(pieces, ["wh", "ole"]);
 });
