@@ -1,5 +1,5 @@
 import { usageError } from "../../lib/errors.ts";
-import { MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
+import { lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
 import { wholeNumber } from "../../lib/plan/quantities.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
@@ -14,7 +14,7 @@ export default defineCommand({
   parameters: {
     session: sessionArgument,
     follow: flag.switch("Print it all, and go on until the session ends", { short: "f" }),
-    tail: flag.value("N", "Print only the last N pieces of output", wholeNumber(1, MAX_LOG_ENTRIES)),
+    tail: flag.value("N", "Print only the last N lines", wholeNumber(1, MAX_LOG_ENTRIES)),
   },
   examples: ["m-gpux hub logs", "m-gpux hub logs thesis --follow", "m-gpux hub logs --tail 50"],
   async run(ctx, { session: name, follow, tail }) {
@@ -32,7 +32,8 @@ export default defineCommand({
       return await sayHowItEnded(ctx, modal, ended);
     }
     const { appId, sandboxId } = session;
-    const chunks = await pastLogs(modal, { appId, sandboxId }, { limit: tail ?? MAX_LOG_ENTRIES });
+    const past = await pastLogs(modal, { appId, sandboxId }, { limit: tail ?? MAX_LOG_ENTRIES });
+    const chunks = lastLines(past, tail ?? Infinity);
     if (ctx.flags.json) return ctx.io.json(chunks.map(({ time, stream, text }) => ({ time, stream, text })));
     const write = outputWriter(ctx);
     for (const { stream, text } of chunks) write(stream, text);

@@ -1,6 +1,6 @@
 import { usageError } from "../../lib/errors.ts";
 import type { Modal } from "../../lib/modal/client.ts";
-import { followLogs, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
+import { followLogs, lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
 import { historyOf } from "../../lib/modal/serve/deployments.ts";
 import { wholeNumber } from "../../lib/plan/quantities.ts";
 import { appNameOf, DEFAULT_NAME } from "../../lib/plan/serve/names.ts";
@@ -33,14 +33,13 @@ export default defineCommand({
     const { modal, app, appId } = await findSource(ctx, options);
     // The last entry is read even for `--tail 0`: its time, by Modal's clock, is where following starts.
     const past = await pastLogs(modal, { appId }, { limit: Math.max(1, options.tail) });
-    const shown = options.tail > 0 ? past : [];
+    const shown = lastLines(past, options.tail);
     if (ctx.flags.json) {
       return io.json({ app, entries: shown.map((chunk) => ({ ...chunk, text: redact(chunk.text) })) });
     }
 
     using lines = new LogLines((line) => io.out(redact(line)));
-    // An entry may hold many lines.
-    lines.write(shown.map(({ text }) => text).join("").split(/(?<=\n)/).slice(-options.tail).join(""));
+    for (const { text } of shown) lines.write(text);
     if (past.length === 0) io.note(`${app} has logged nothing yet. A request to it starts a container.`);
     if (!options.follow) return;
 

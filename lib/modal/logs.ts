@@ -46,6 +46,17 @@ export async function pastLogs(
   return chunks.sort((a, b) => a.time.getTime() - b.time.getTime());
 }
 
+/** The end of `chunks` that holds their last `count` lines. */
+export function lastLines(chunks: readonly LogChunk[], count: number): LogChunk[] {
+  const lines = chunks.map(({ text }) => text).join("").split(/(?<=\n)/);
+  let excess = lines.slice(0, Math.max(0, lines.length - count)).join("").length;
+  return chunks.flatMap((chunk) => {
+    const text = chunk.text.slice(excess);
+    excess = Math.max(0, excess - chunk.text.length);
+    return text ? [{ ...chunk, text }] : [];
+  });
+}
+
 /**
  * Yields chunks as they are written, leaving out any up to `since`, and picks up where it was after a dropped
  * connection. It ends, without an error, when the app stops or `signal` aborts.

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { followLogs, pastLogs } from "../../../lib/modal/logs.ts";
+import { followLogs, lastLines, pastLogs } from "../../../lib/modal/logs.ts";
 import { startModal, Status } from "../../support/modal/mod.ts";
 import { eventually } from "../../support/wait.ts";
 
@@ -32,4 +32,10 @@ Deno.test("following gives each chunk once across dropped streams, and ends with
   await server.stopApp(app);
   assert.deepEqual(await followed, ["stdout one", "stderr two"]);
   await assert.rejects(Array.fromAsync(followLogs(modal, { appId: "ap-gone" })), { kind: "not-found" });
+});
+
+Deno.test("the last lines are counted across chunks, whatever each holds", () => {
+  const chunks = ["a\nb", "c\nd\n", "e"].map((text) => ({ text }));
+  const tails = [0, 1, 2, 3, Infinity].map((count) => lastLines(chunks, count).map(({ text }) => text));
+  assert.deepEqual(tails, [[], ["e"], ["d\n", "e"], ["b", "c\nd\n", "e"], ["a\nb", "c\nd\n", "e"]]);
 });
