@@ -27,6 +27,3 @@ jobs:
           apt-get install -y -qq python3-venv python3-dev
           git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run
-        env:
-          # PyPI's own PyTorch brings gigabytes of CUDA, which the engine tests have no use for.
-          PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu

@@ -20,7 +20,8 @@ shift 4
 case "$1 $2" in
   "-c "*) echo "${version} ${hasPip ? "True" : "False"} $0" ;;
   "-m venv") mkdir -p "$3/bin" && ln -s "$0" "$3/bin/python" ;;
-  "-m pip")
+  "-m pip" | "-m uv")
+    [ "$2" = pip ] || grep -q ' uv==' ${file("installs")} || exit 1
     echo "$*" >> ${file("installs")}
     . ${file("on-pip")}
     case "$*" in *vllm==*) cp ${file("vllm")} "$(dirname "$0")" ;; esac ;;

@@ -17,6 +17,7 @@ const READY_FILE = "ready";
 const LOCK_POLL_MS = 200;
 /** Compiling every module takes longer than the install, and an engine imports few of them. */
 const PIP_INSTALL = ["-m", "pip", "install", "--no-input", "--no-compile", "--prefer-binary", "--progress-bar", "off"];
+const UV_INSTALL = ["-m", "uv", "pip", "install", "--no-config", "--no-cache"];
 const PIP_VARIABLES = { PIP_DISABLE_PIP_VERSION_CHECK: "1", PIP_USER: "0" };
 
 export interface InstallHooks {
@@ -27,8 +28,13 @@ export interface InstallHooks {
   onWarning(message: string): void;
 }
 
-/** Runs `pip install` with these arguments in the environment that is being made. */
-export type Pip = (args: string[]) => Promise<Outcome>;
+/** Each runs in the environment that is being made. */
+export interface Installers {
+  /** `pip install` with these arguments. */
+  pip(args: string[]): Promise<Outcome>;
+  /** `uv pip install`, once pip has installed uv. It reads none of pip's settings. */
+  uv(args: string[]): Promise<Outcome>;
+}
 
 export interface Recipe {
   /** Starts the name of its folder. */
@@ -40,7 +46,7 @@ export interface Recipe {
   /** Other requirements make another environment. */
   requirements: readonly string[];
   /** Runs before the requirements are installed. */
-  prepare?(pip: Pip, hooks: InstallHooks): Promise<void>;
+  prepare?(installers: Installers, hooks: InstallHooks): Promise<void>;
 }
 
 export interface Environment {
@@ -78,15 +84,18 @@ async function install(recipe: Recipe, folder: string, hooks: InstallHooks): Pro
   const environment = environmentAt(join(folder, attempt));
   const run = (program: string, args: string[]): Promise<Outcome> =>
     runLogged([program, ...ISOLATED, ...args], { signal: hooks.signal, onLine: hooks.onLog, env: PIP_VARIABLES });
-  const pip: Pip = (args) => run(environment.python, [...PIP_INSTALL, ...args]);
+  const installers: Installers = {
+    pip: (args) => run(environment.python, [...PIP_INSTALL, ...args]),
+    uv: (args) => run(environment.python, [...UV_INSTALL, "--python", environment.python, ...args]),
+  };
 
   await discard(folder);
   try {
     hooks.onStep(`Setting up ${recipe.title}, once: about ${recipe.size} in ${folder}`);
     check(recipe, await run(python, ["-m", "venv", join(folder, attempt)]));
-    await recipe.prepare?.(pip, hooks);
+    await recipe.prepare?.(installers, hooks);
     hooks.onStep(`Installing ${recipe.title}`);
-    check(recipe, await pip([...recipe.requirements]));
+    check(recipe, await installers.pip([...recipe.requirements]));
     await writeAtomic(join(folder, READY_FILE), `${attempt}\n`);
     return environment;
   } catch (error) {

@@ -1,11 +1,12 @@
 /** The engine that runs anywhere: `transformers serve`, on the CPU. */
 import { PLAIN_CHAT_TEMPLATE } from "../chat_template.ts";
 import type { EngineRequest, Launch } from "./engine.ts";
-import { ensureEnvironment, type InstallHooks, type Pip, type Recipe } from "./environment.ts";
+import { ensureEnvironment, type Installers, type InstallHooks, type Recipe } from "./environment.ts";
 import { ISOLATED } from "./python.ts";
 
 const TORCH = "torch==2.13.0";
-const PYTORCH_CPU_INDEX = "https://download.pytorch.org/whl/cpu";
+/** It knows where PyTorch publishes its CPU builds. */
+const UV = "uv==0.13.15";
 
 const RECIPE: Recipe = {
   name: "portable",
@@ -52,15 +53,13 @@ export async function preparePortable(request: EngineRequest, hooks: InstallHook
  * On Linux the plain `torch` brings gigabytes of CUDA; the `+cpu` build satisfies the same requirement. The user's own
  * sources come first, since a network with a mirror often lets nothing else through.
  */
-async function installCpuTorch(pip: Pip, hooks: InstallHooks): Promise<void> {
+async function installCpuTorch({ pip, uv }: Installers, hooks: InstallHooks): Promise<void> {
   hooks.onStep("Installing PyTorch for the CPU");
   // Without its dependencies, so that nothing else is taken from another index.
-  const wheel = ["--no-deps", `${TORCH}+cpu`, "--retries", "1", "--timeout", "10"];
-  for (const source of [[], ["--index-url", PYTORCH_CPU_INDEX]]) {
-    if ((await pip([...wheel, ...source])).success) return;
-  }
+  if ((await pip(["--no-deps", `${TORCH}+cpu`, "--retries", "1", "--timeout", "10"])).success) return;
+  if ((await pip([UV])).success && (await uv(["--no-deps", TORCH, "--torch-backend", "cpu"])).success) return;
   hooks.onWarning(
-    `Found no CPU build of PyTorch in pip's sources or at ${PYTORCH_CPU_INDEX}, so the CUDA build follows. ` +
+    "Found no CPU build of PyTorch in pip's sources or in PyTorch's own index, so the CUDA build follows. " +
       "It works on the CPU too, but takes about 6 GB. Press Ctrl-C to stop.",
   );
 }

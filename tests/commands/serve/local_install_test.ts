@@ -53,15 +53,17 @@ Deno.test("the portable engine is installed once, at pinned versions, and again 
 Deno.test("on Linux a CPU torch is sought in pip's sources, then at PyTorch, before CUDA is announced", async () => {
   const cases = [
     ["", ["own"]],
-    ['case "$*" in *--index-url*) ;; *+cpu*) exit 1 ;; esac', ["own", "pytorch"]],
-    ['case "$*" in *+cpu*) exit 1 ;; esac', ["own", "pytorch"], true],
+    ['case "$*" in *+cpu*) exit 1 ;; esac', ["own", "pytorch"]],
+    ['case "$*" in *+cpu* | *--torch-backend*) exit 1 ;; esac', ["own", "pytorch"], true],
   ];
   await Promise.all(cases.map(async ([script, sources, warns = false]) => {
     await using user = await newMachine();
     await user.python.onPip(script);
     const stderr = await serveOnce(user);
-    const asked = user.python.installs().filter((line) => /--no-deps torch==[\d.]+\+cpu/.test(line));
-    assert.deepEqual(asked.map((line) => line.includes("--index-url") ? "pytorch" : "own"), IS_LINUX ? sources : []);
+    const asked = user.python.installs().filter((line) =>
+      /--no-deps torch==[\d.]+(\+| --torch-backend )cpu/.test(line)
+    );
+    assert.deepEqual(asked.map((line) => line.startsWith("-m uv") ? "pytorch" : "own"), IS_LINUX ? sources : []);
     assert.equal(stderr.includes("CUDA build follows"), IS_LINUX && warns);
   }));
 });
