@@ -16,13 +16,18 @@ interface Row {
 
 const COLUMNS: Column<Row>[] = [
   { title: "Session", cell: ({ session }) => session.name },
-  { title: "Mode", cell: ({ session }) => session.mode },
-  { title: "GPU", cell: ({ session }) => gpuOf(session) ?? "none" },
+  { title: "Mode", spare: 3, cell: ({ session }) => session.mode },
+  { title: "GPU", spare: 4, cell: ({ session }) => gpuOf(session) ?? "none" },
   { title: "State", cell: ({ session, ending }) => ending ? endingLabel(ending) : session.state },
-  { title: "Time", align: "right", cell: ({ session, ending }) => formatElapsed((ending ?? spentBy(session)).seconds) },
+  {
+    title: "Time",
+    spare: 2,
+    align: "right",
+    cell: ({ session, ending }) => formatElapsed((ending ?? spentBy(session)).seconds),
+  },
   { title: "An hour", align: "right", cell: ({ session }) => formatUsd(session.usdPerHour) },
   { title: "Cost", align: "right", cell: ({ session, ending }) => formatUsd((ending ?? spentBy(session)).usd) },
-  { title: "Stops", cell: ({ session, ending }) => ending ? "" : limitsOf(session) },
+  { title: "Stops", spare: 1, cell: ({ session, ending }) => ending ? "" : limitsOf(session) },
 ];
 
 export default defineCommand({

@@ -8,7 +8,6 @@ import { hourlyCost, type Rates } from "../../lib/plan/prices.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
-import { widthOf } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
 import { Failure, forEachProfile } from "./modal.ts";
 
@@ -94,16 +93,19 @@ export function renderApps(
     title: "Profile/env",
     cell: (row) => [row.profile, row.environment].filter(Boolean).join("/"),
   };
-  let columns: Column<AppRow>[] = [
+  // Names may differ only at their ends, and are what a user stops an app by, so they are the last to be cut.
+  return renderTable(io, [
     { title: "App", cell: ({ name }) => name },
     ...all ? [place] : [],
-    { title: "State", cell: ({ state, detached }) => paint(state) + (detached ? ", detached" : "") },
+    { title: "State", spare: 3, cell: ({ state, detached }) => paint(state) + (detached ? ", detached" : "") },
     {
       title: "GPU",
+      spare: 2,
       cell: ({ gpu, containers }) => (gpu ?? "-") + (containers && containers > 1 ? ` ×${containers}` : ""),
     },
     {
       title: "Up",
+      spare: 1,
       align: "right",
       cell: ({ startedAt }) => startedAt ? formatElapsed((Date.now() - startedAt.getTime()) / 1000) : "-",
     },
@@ -112,13 +114,7 @@ export function renderApps(
       align: "right",
       cell: ({ usdPerHour }) => usdPerHour === null ? "unknown" : formatUsd(usdPerHour),
     },
-  ];
-  // Names may differ only at their ends, and are what a user stops an app by, so they are the last to be cut.
-  for (const spare of ["Up", "GPU", "State"]) {
-    const lines = renderTable({ style: io.style, width: Infinity }, columns, rows).split("\n");
-    if (lines.some((line) => widthOf(line) > io.width)) columns = columns.filter(({ title }) => title !== spare);
-  }
-  return renderTable(io, columns, rows);
+  ], rows);
 }
 
 /** The sum of the prices that are known. */

@@ -6,6 +6,8 @@ export interface Column<Row> {
   cell(row: Row): string;
   /** Right-aligned cells are figures, and are never cut. */
   align?: "left" | "right";
+  /** Lets the column be left out before any text is cut. The lowest number goes first. */
+  spare?: number;
 }
 
 const GAP = "  ";
@@ -23,7 +25,12 @@ export function renderTable<Row>(
     align,
     width: [heading, ...body].reduce((widest, cells) => Math.max(widest, widthOf(cells[index] ?? "")), 0),
   }));
-  shrink(layout, width - GAP.length * (columns.length - 1));
+  const room = width - GAP.length * (columns.length - 1);
+  const [spared] = columns.filter(({ spare }) => spare !== undefined).sort((a, b) => Number(a.spare) - Number(b.spare));
+  if (spared && totalWidth(layout) > room) {
+    return renderTable({ style, width }, columns.filter((column) => column !== spared), rows);
+  }
+  shrink(layout, room);
 
   const line = (cells: string[]): string =>
     layout.map(({ width, align }, index) => pad(truncate(cells[index] ?? "", width), width, align)).join(GAP).trimEnd();
@@ -40,9 +47,13 @@ export function renderList(rows: readonly (readonly [label: string, text: string
 function shrink(layout: { align?: string; width: number }[], room: number): void {
   const text = layout.filter(({ align }) => align !== "right");
   for (const column of text) column.width = Math.min(column.width, Math.max(room, MIN_COLUMN_WIDTH));
-  for (let excess = layout.reduce((sum, { width }) => sum + width, 0) - room; excess > 0; excess--) {
+  for (let excess = totalWidth(layout) - room; excess > 0; excess--) {
     const [widest] = text.sort((a, b) => b.width - a.width);
     if (!widest || widest.width <= MIN_COLUMN_WIDTH) return;
     widest.width--;
   }
+}
+
+function totalWidth(layout: { width: number }[]): number {
+  return layout.reduce((sum, { width }) => sum + width, 0);
 }

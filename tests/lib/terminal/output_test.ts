@@ -21,6 +21,13 @@ Deno.test("a table aligns wide characters, and cuts text but never figures", () 
   assert.match(table(Infinity, rows), /a-very-long-application/);
 });
 
+Deno.test("spare columns go, in their order, before a name is cut", () => {
+  const column = (title, spare) => ({ title, spare, cell: () => title });
+  const columns = [column("the-name"), column("late", 2), column("early", 1)];
+  const row = (width) => renderTable({ style: createStyle(false), width }, columns, [{}]).split("\n")[1];
+  assert.deepEqual([21, 20, 13, 7].map(row), ["the-name  late  early", "the-name  late", "the-name", "the-na…"]);
+});
+
 Deno.test("a table fits the width whatever is in it", async () => {
   const check = (names, width) => {
     const lines = table(width, names.map((name) => [name, "$5.00"])).split("\n");
