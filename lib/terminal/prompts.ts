@@ -62,7 +62,8 @@ export class Prompter {
     const answer = await this.ask<string>(
       message,
       question,
-      (clack, streams) => clack.text({ ...streams, message, placeholder: initial, validate: validator(question) }),
+      (clack, streams) =>
+        clack.text({ ...streams, message, placeholder: initial, defaultValue: initial, validate: validator(question) }),
     );
     return answer.trim() || (initial ?? "");
   }

@@ -117,7 +117,9 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
   );
 
   const until = plan.keep_warm ? "until you stop it" : `while awake, and sleeps after ${plan.idle} idle`;
-  ctx.io.note(`\nIt costs ${formatUsd(usdPerHour)} an hour ${until}. Stop it with \`${stopCommand(app, ctx.flags)}\`.`);
+  ctx.io.note(
+    `\nIt costs ${formatUsd(usdPerHour)} an hour ${until}.\nStop it with \`${stopCommand(app, ctx.flags)}\`.`,
+  );
   ctx.io.warn(`${WAKE_NOTICE}: share it only as far as you must.`);
   if (!answer) {
     ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app, ctx.flags)}\` waits until it does.`);

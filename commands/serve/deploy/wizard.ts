@@ -6,6 +6,7 @@ import { findPreset, PRESETS } from "../../../lib/plan/presets.ts";
 import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
 import { type ContextLength, parseContext, parseModelId } from "../../../lib/plan/serve/model.ts";
 import { resourcesOf, type ServePlan } from "../../../lib/plan/serve/plan.ts";
+import { containerPrice } from "../../../lib/plan/serve/reservation.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import type { Choice } from "../../../lib/terminal/prompts.ts";
 import type { Context } from "../../context.ts";
@@ -45,7 +46,10 @@ export async function askGpu(ctx: Context, fit: FitRequest, rates: Rates): Promi
   const suggested = firstThatWorks(offers)?.gpu ?? preset?.gpu;
 
   return untilAccepted(ctx, async () => {
-    const answer = await ctx.prompt.select("Which GPU?", [...choices, { value: "", label: "Another type or count" }], {
+    const answer = await ctx.prompt.select("Which GPU? Prices include CPU and memory.", [...choices, {
+      value: "",
+      label: "Another type or count",
+    }], {
       initial: suggested && formatGpu(suggested),
       instead: "--gpu TYPE",
     });
@@ -75,7 +79,7 @@ export function askKeepWarm(ctx: Context, plan: ServePlan, rates: Rates): Promis
 }
 
 function gpuPrice(gpu: Gpu, rates: Rates): string {
-  return `${formatUsd(hourlyCost({ gpu, cpu: 0, memoryGib: 0, sandbox: false }, rates).gpu)}/h`;
+  return `${formatUsd(containerPrice(gpu, rates))}/h`;
 }
 
 async function untilAccepted<T>(ctx: Context, ask: () => Promise<T>): Promise<T> {

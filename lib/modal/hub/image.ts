@@ -1,7 +1,7 @@
 import { readTemplate } from "../../../templates/mod.ts";
 import type { HubPlan } from "../../plan/hub/plan.ts";
-import type { Dependencies } from "../../workspace/dependencies.ts";
 import { packageName } from "../../plan/hub/requirements.ts";
+import type { Dependencies } from "../../workspace/dependencies.ts";
 import type { Modal } from "../client.ts";
 import { buildImage } from "../images.ts";
 import { createMount } from "../mounts.ts";

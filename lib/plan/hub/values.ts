@@ -1,9 +1,9 @@
 // Readers of single values, shared by the flags and the plan's fields. Each returns the usual spelling.
 
 import { usageError } from "../../errors.ts";
-import { holdsLogin, isLocalPath } from "./requirements.ts";
 import { formatGpu, parseGpu } from "../gpus.ts";
 import { formatDuration, parseDuration, quote } from "../quantities.ts";
+import { holdsLogin, isLocalPath } from "./requirements.ts";
 
 export const MODES = ["jupyter", "run", "shell", "web-shell"] as const;
 export type Mode = typeof MODES[number];

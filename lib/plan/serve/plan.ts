@@ -7,6 +7,7 @@ import { formatDuration, parseDuration, quote } from "../quantities.ts";
 import { MAX_CONTAINERS } from "./limits.ts";
 import { parseContext, parseModelId } from "./model.ts";
 import { DEFAULT_NAME, parseName } from "./names.ts";
+import { DEFAULT_RESERVATION } from "./reservation.ts";
 import { checkVllmArgs } from "./vllm_args.ts";
 
 /** Modal's range for the time that a container waits for another request. */
@@ -23,7 +24,7 @@ function parseIdle(text: string): string {
 }
 
 const schema = z.strictObject({
-  name: textField(parseName).default(DEFAULT_NAME).describe("the app is m-gpux-NAME; the same name keeps the URL"),
+  name: textField(parseName).default(DEFAULT_NAME).describe("the app is m-gpux-NAME, with a URL of its own"),
   model: textField(parseModelId).describe("on Hugging Face"),
   gpu: textField((text) => formatGpu(parseGpu(text))).describe("TYPE, or TYPE:N to split the model over N"),
   context: z.union([z.string(), z.number()], 'expected a number or "auto"')
@@ -32,8 +33,10 @@ const schema = z.strictObject({
   keep_warm: z.boolean().default(false).describe("true keeps one GPU billing at all hours"),
   idle: textField(parseIdle).default("5m").describe("a container ends after this long unused"),
   max_containers: z.int().min(1).max(MAX_CONTAINERS).default(1).describe("each has its own GPUs and bill"),
-  cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(2).describe("cores reserved; more use is billed too"),
-  memory_gib: z.int().min(1).max(1024).default(8).describe("likewise"),
+  cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(DEFAULT_RESERVATION.cpu).describe(
+    "cores reserved; more use is billed too",
+  ),
+  memory_gib: z.int().min(1).max(1024).default(DEFAULT_RESERVATION.memoryGib).describe("likewise"),
   trust_remote_code: z.boolean().default(false).describe("true runs Python from the model's repository"),
   vllm_args: z.array(z.string()).transform(checked((args) => {
     checkVllmArgs(args);

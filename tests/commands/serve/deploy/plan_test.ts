@@ -88,12 +88,12 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   );
   const terminal = await inTerminal(user, ["serve", "deploy"], { env: { EDITOR: editor } });
 
-  await terminal.waitFor(/Qwen\/Qwen3-8B +\$0\.80\/h/);
+  await terminal.waitFor(/Qwen\/Qwen3-8B +\$0\.96\/h/);
   await terminal.answer(/Which model/, KEYS.up + KEYS.enter);
   await terminal.answer(/Its id/, `Qwen/nope${KEYS.enter}`);
   await terminal.waitFor(/is not on Hugging Face/);
   await terminal.answer(/Which model/);
-  await terminal.waitFor(/● L4 +\$0\.80\/h +up to [\d,]+ tokens/);
+  await terminal.waitFor(/● L4 +\$0\.96\/h +up to [\d,]+ tokens/);
   await terminal.answer(/Which GPU/, KEYS.up + KEYS.enter);
   await terminal.answer(/Type and count/, `T4${KEYS.enter}`);
   await terminal.waitFor(/cannot start on T4/);
