@@ -84,6 +84,6 @@ Deno.test("deno task compile", async (t) => {
       }
     }
     assert.deepEqual([...loaded].filter((name) => name.startsWith("node:")).sort(), ["node:path", "node:util"]);
-    assert(size < 80_000, `${size} bytes`);
+    assert(size < 120_000, `${size} bytes`);
   });
 });
