@@ -1,7 +1,7 @@
 import { usageError } from "../errors.ts";
 import { quote } from "../plan/quantities.ts";
 
-export const MAX_URL_LENGTH = 2048;
+const MAX_URL_LENGTH = 2048;
 
 /** Reads a server's address as people paste it, with or without `/v1`. The result has neither that nor a last slash. */
 export function parseServerUrl(text: string): string {

@@ -27,6 +27,7 @@ export class ConnectionPool {
     this.#port = Number(port) || (this.#secure ? 443 : 80);
   }
 
+  /** `node:http` calls this, and emits "free" on the socket once it can take another request. */
   addRequest(request: ClientRequest): void {
     request.onSocket(this.#reuse() ?? this.#connect());
   }

@@ -1,5 +1,5 @@
 /** The steps of a start, in order. vLLM shows its progress only in its log. */
-export const LOADING_PHASES = [
+const LOADING_PHASES = [
   "starting",
   "downloading",
   "loading weights",

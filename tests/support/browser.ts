@@ -13,7 +13,7 @@ const OFFLINE = [
 ];
 
 /** The browser that `CHROMIUM_PATH` names, or else the first one on `PATH`. */
-export function findChromium(env = Deno.env.toObject()) {
+function findChromium(env = Deno.env.toObject()) {
   const folders = (env.PATH ?? "").split(delimiter).filter(Boolean);
   const usual = [...NAMES.flatMap((name) => folders.map((folder) => join(folder, name))), ...MAC_APPS];
   const found = (env.CHROMIUM_PATH ? [env.CHROMIUM_PATH] : usual).find(isFile);

@@ -8,7 +8,7 @@ import { createMount } from "../mounts.ts";
 import { SUPERVISOR_FOLDER } from "./paths.ts";
 
 /** Every image has these, whatever the mode, so that all modes share one cached image. */
-export const SESSION_PACKAGES = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil"];
+const SESSION_PACKAGES = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil"];
 /** `torch.compile` needs a C compiler. */
 const SYSTEM_PACKAGES = "build-essential curl git htop less nano procps tmux unzip vim-tiny";
 const SUPERVISOR_MODULES = [
