@@ -8,9 +8,10 @@ const COUNT = String.raw`(0|[1-9]\d{0,8})`;
 const HEAD = `"id":"${CHARACTER}*","object":"[a-z._]*","created":[1-9]\\d*,"model":"${CHARACTER}*"`;
 const OUTPUT = `(?:"delta":\\{"(?:content|reasoning)":"${CHARACTER}+"\\}|"text":"${CHARACTER}+")`;
 const NULLS = `(?:,"(?:logprobs|finish_reason|stop_reason|token_ids|prompt_token_ids)":null)*`;
-const USAGE = `"usage":\\{"prompt_tokens":${COUNT},"total_tokens":${COUNT},"completion_tokens":${COUNT}\\}`;
+const COUNTS = `"prompt_tokens":${COUNT},"total_tokens":${COUNT},"completion_tokens":${COUNT}`;
+const DETAILS = `(?:,"completion_tokens_details":(?:null|\\{"reasoning_tokens":${COUNT}\\}))?`;
 const TOKEN_CHUNK = new RegExp(
-  `^(data: \\{${HEAD},"choices":\\[\\{"index":${COUNT},${OUTPUT}${NULLS}\\}\\]),${USAGE}\\}\n\n$`,
+  `^(data: \\{${HEAD},"choices":\\[\\{"index":${COUNT},${OUTPUT}${NULLS}\\}\\]),"usage":\\{${COUNTS}${DETAILS}\\}\\}\n\n$`,
 );
 /** The expression takes stack for each character of a string. */
 const MAX_LENGTH = 2048;

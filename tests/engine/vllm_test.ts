@@ -39,8 +39,8 @@ Deno.test("serve local in front of real vLLM", async (t) => {
     const asked = { stream: true, stream_options: { include_usage: true, continuous_usage_stats: true } };
     for (const [path, request] of [["chat/completions", CHAT], ["completions", { ...GREEDY, prompt: "One, two," }]]) {
       const events = (await (await server.post(`/v1/${path}`, { ...request, ...asked })).text()).split(/(?<=\n\n)/);
-      // The first names the role; the last three finish the choice, give the totals and close the stream.
-      const tokens = events.slice(1, -3);
+      // The last three finish the choice, give the totals and close the stream. Half a character has no text yet.
+      const tokens = events.slice(0, -3).filter((event) => !/"(content|text)":""/.test(event));
       assert.ok(tokens.length > 0);
       for (const event of tokens) assert.ok(readTokenChunk(event), event);
     }

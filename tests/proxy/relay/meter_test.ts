@@ -86,15 +86,16 @@ Deno.test("a chunk that is recognised without parsing counts, and is passed on, 
     text.map((content) => ({ delta: { content } })),
     text.map((reasoning) => ({ delta: { reasoning } })),
   );
-  const chunk = fc.tuple(text, fc.nat(2), output, fc.constantFrom(null, null, "stop"), fc.nat(99))
-    .map(([model, index, output, finish_reason, completion_tokens]) =>
+  const details = fc.constantFrom(undefined, null, { reasoning_tokens: 2 });
+  const chunk = fc.tuple(text, fc.nat(2), output, fc.constantFrom(null, null, "stop"), fc.nat(99), details)
+    .map(([model, index, output, finish_reason, completion_tokens, completion_tokens_details]) =>
       event({
         ...{ id: "cmpl-1", object: "chat.completion.chunk", created: 1, model },
         choices: [{ index, ...output, logprobs: null, finish_reason }],
-        usage: { prompt_tokens: 5, total_tokens: 5 + completion_tokens, completion_tokens },
+        usage: { prompt_tokens: 5, total_tokens: 5 + completion_tokens, completion_tokens, completion_tokens_details },
       })
     );
-  const damaged = fc.tuple(chunk, fc.nat(220), fc.constantFrom("", "0", '"', "\\", "}"))
+  const damaged = fc.tuple(chunk, fc.nat(260), fc.constantFrom("", "0", '"', "\\", "}"))
     .map(([whole, at, stray]) => whole.slice(0, 12 + at) + stray + whole.slice(13 + at));
   const events = fc.array(fc.oneof(chunk, chunk, damaged, fc.constant("data: [DONE]\n\n")));
   const stateOf = (

@@ -40,8 +40,8 @@ function openAi({ body, tokens, promptTokens, cut, loose }, shape) {
   const chunk = (fields, finish_reason, count) =>
     data({
       ...head,
-      choices: [{ index: 0, ...fields, logprobs: null, finish_reason }],
-      usage: running || (loose && finish_reason) ? usage(count) : undefined,
+      choices: [{ index: 0, ...fields, logprobs: null, finish_reason, token_ids: null }],
+      usage: running || (loose && finish_reason) ? { ...usage(count), completion_tokens_details: null } : undefined,
     });
   const total = options.include_usage ? data({ ...head, choices: [], usage: usage(tokens.length) }) : "";
   return {
