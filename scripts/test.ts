@@ -1,6 +1,6 @@
 /**
  * Runs one suite of tests, and ends with its counts: `deno task test [deno test's arguments]`.
- * A skipped test counts as a failed one.
+ * A skipped test counts as a failed one, unless `--filter` left it out.
  */
 import { join } from "node:path";
 
@@ -20,7 +20,8 @@ const { success } = await new Deno.Command(Deno.execPath(), {
 
 const xml = await Deno.readTextFile(report);
 await Deno.remove(report);
-const cases = xml.split("<testcase ").slice(1);
+const isFiltered = extra.some((arg) => arg.startsWith("--filter"));
+const cases = xml.split("<testcase ").slice(1).filter((text) => !(isFiltered && text.includes("<skipped")));
 const passed = cases.filter((text) => !/<(failure|error|skipped)\b/.test(text)).length;
 const failed = Math.max(cases.length - passed, success && passed > 0 ? 0 : 1);
 console.log(`${passed} passed, ${failed} failed`);
