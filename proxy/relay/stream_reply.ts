@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
-import { setTimeout } from "node:timers";
+import { setInterval, setTimeout } from "node:timers";
 import { codeOf, EngineLost } from "../errors.ts";
 import { tryParseJson } from "../formats/json.ts";
 import { decoding } from "./encodings.ts";
@@ -73,7 +73,10 @@ export class StreamRelay {
     const { exchange, meter } = this;
     let text = "";
     for (const event of events) text += meter.read(event);
-    if (text) this.#write(text);
+    if (text) {
+      this.#write(text);
+      this.#timer?.refresh();
+    }
     exchange.count(meter.promptTokens ?? 0, meter.completionTokens);
     if (meter.pieces > 0 && !this.#sawToken) {
       this.#sawToken = true;
@@ -90,9 +93,7 @@ export class StreamRelay {
   }
 
   #write(text: string): void {
-    const outgoing = this.#open();
-    this.#timer?.refresh();
-    if (outgoing.write(text, "latin1") || this.#source.isPaused()) return;
+    if (this.#open().write(text, "latin1") || this.#source.isPaused()) return;
     // Reading no further makes the engine wait too, so a slow client's backlog never piles up here.
     this.#source.pause();
     this.exchange.awaitReader(() => this.#source.resume());
@@ -104,9 +105,9 @@ export class StreamRelay {
     if (exchange.streaming) return exchange.outgoing;
     exchange.streaming = true;
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
-      if (this.#source.isPaused()) this.#timer?.refresh();
-      else this.#write(": ping\n\n");
+    // An interval, since in Deno a timeout that is refreshed from its own callback can no longer be cleared.
+    this.#timer = setInterval(() => {
+      if (!this.#source.isPaused()) this.#write(": ping\n\n");
     }, this.heartbeatMs);
     return exchange.outgoing.writeHead(200, streamHeaders(this.reply));
   }

@@ -2,6 +2,8 @@ import Anthropic from "@anthropic-ai/sdk";
 import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { ServerResponse } from "node:http";
+import { mock } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import OpenAI from "openai";
 import { MAX_EVENT_BYTES } from "../../../proxy/relay/events.ts";
@@ -84,6 +86,31 @@ Deno.test("an event arrives before the next one exists, and silence gets heartbe
   await readUntil(raw, /\[DONE\]/);
   await raw.body.cancel();
   await api.expectStats({ total_success: 3, total_cancelled: 0 });
+});
+
+Deno.test("a heartbeat ends with its stream", async () => {
+  await using api = await serve({ timings: { heartbeatMs: 20 } });
+  const { write } = ServerResponse.prototype;
+  const late = [];
+  const spy = mock.method(ServerResponse.prototype, "write", function (text, ...rest) {
+    if (this.writableEnded) late.push(text);
+    return write.call(this, text, ...rest);
+  });
+  try {
+    // The second stream outlasts any heartbeat that the first has left behind.
+    for (const total_success of [1, 2]) {
+      const { promise: resume, resolve } = Promise.withResolvers();
+      api.engine.script({ stallAfter: 1, resume });
+      const response = await api.chat(STREAM);
+      await readUntil(response, /(: ping\n\n){3}/);
+      resolve();
+      await Array.fromAsync(response.body);
+      await api.expectStats({ total_success });
+    }
+  } finally {
+    spy.mock.restore();
+  }
+  assert.deepEqual(late, []);
 });
 
 Deno.test("a heartbeat never lands inside an event", async () => {
