@@ -19,8 +19,18 @@ export async function eventually(check, { timeoutMs = 60_000, what = check.toStr
   }
 }
 
+/** Below the range from which systems choose, where any test's `port: 0` could take one before its server starts. */
+const QUIET_PORTS = { first: 11_000, count: 20_000 };
+
 /** A loopback port that was free a moment ago. Prefer port 0 where the server can report its own. */
 export function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
+  while (true) {
+    const port = QUIET_PORTS.first + Math.floor(Math.random() * QUIET_PORTS.count);
+    try {
+      Deno.listen({ hostname: "127.0.0.1", port }).close();
+      return port;
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    }
+  }
 }

@@ -80,8 +80,9 @@ Deno.test("a deployment, from its first answer to its stop, in Modal's container
       when: ({ task, rpc }) => task && /^Volume(Get|List)/.test(rpc),
       code: Status.NOT_FOUND,
     });
-    assert.deepEqual([await statusFor(url, guest), await statusFor(url, key)], [403, 200]);
+    const statuses = [await statusFor(url, guest), await statusFor(url, key)];
     lift();
+    assert.deepEqual(statuses, [403, 200], `${statuses}, after:\n${(await user.ok(["serve", "logs"])).stdout}`);
     assert.equal((await json("serve", "warmup")).answered, true);
     await eventually(async () => (await json("serve", "status")).state === "ready");
   });
