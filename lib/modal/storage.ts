@@ -34,17 +34,14 @@ export interface TransferOptions {
  */
 export async function* download(url: string, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
   let given = 0;
-  let open: { pieces: AsyncGenerator<Uint8Array>; position: number } | undefined;
+  let pieces = fetchPieces(url, given, signal);
   async function next(): Promise<Uint8Array | undefined> {
-    const attempt = open ?? { pieces: fetchPieces(url, signal), position: 0 };
-    open = undefined;
-    while (true) {
-      const { done, value } = await attempt.pieces.next();
-      if (done) return undefined;
-      attempt.position += value.length;
-      if (attempt.position <= given) continue;
-      open = attempt;
-      return value.subarray(value.length - (attempt.position - given));
+    try {
+      return (await pieces.next()).value;
+    } catch (error) {
+      // It fetches nothing unless there is another try.
+      pieces = fetchPieces(url, given, signal);
+      throw error;
     }
   }
   try {
@@ -53,11 +50,12 @@ export async function* download(url: string, signal?: AbortSignal): AsyncGenerat
       yield piece;
     }
   } finally {
-    await open?.pieces.return(undefined);
+    await pieces.return(undefined);
   }
 }
 
-async function* fetchPieces(url: string, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+/** The body at `url`, without its first `skip` bytes. */
+async function* fetchPieces(url: string, skip: number, signal?: AbortSignal): AsyncGenerator<Uint8Array, undefined> {
   const stalled = new AbortController();
   const timer = setTimeout(() => stalled.abort(new Error("the connection stalled")), STALL_TIMEOUT_MS);
   try {
@@ -65,7 +63,8 @@ async function* fetchPieces(url: string, signal?: AbortSignal): AsyncGenerator<U
     if (!response.ok) checkStatus(response.status, await response.bytes());
     for await (const piece of response.body ?? []) {
       timer.refresh();
-      yield piece;
+      if (piece.length > skip) yield piece.subarray(skip);
+      skip = Math.max(0, skip - piece.length);
     }
   } finally {
     clearTimeout(timer);

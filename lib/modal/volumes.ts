@@ -22,7 +22,7 @@ export interface VolumeEntry {
 
 export interface VolumeFile {
   size: number;
-  /** Downloads as it is read, and fails if they do not add up to `size`. */
+  /** Downloads as it is read, and fails if the pieces do not add up to `size`. */
   chunks: AsyncIterable<Uint8Array>;
 }
 

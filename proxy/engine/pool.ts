@@ -1,6 +1,7 @@
 import type { ClientRequest } from "node:http";
 import net, { type Socket } from "node:net";
 import tls from "node:tls";
+import { hostOf } from "../formats/config.ts";
 
 /** Servers commonly close a connection after 5 idle seconds, and a request must not cross that on the wire. */
 export const MAX_IDLE_MS = 4000;
@@ -21,10 +22,10 @@ export class ConnectionPool {
   /** The most recently used comes last. */
   readonly #idle: { socket: Socket; since: number }[] = [];
 
-  constructor({ protocol, hostname, port }: URL) {
-    this.#secure = protocol === "https:";
-    this.#host = hostname.replace(/^\[|\]$/g, "");
-    this.#port = Number(port) || (this.#secure ? 443 : 80);
+  constructor(url: URL) {
+    this.#secure = url.protocol === "https:";
+    this.#host = hostOf(url);
+    this.#port = Number(url.port) || (this.#secure ? 443 : 80);
   }
 
   /** `node:http` calls this, and emits "free" on the socket once it can take another request. */

@@ -1,6 +1,6 @@
 import { pause } from "../background.ts";
 import { codeOf } from "../errors.ts";
-import type { CommandEngine, Limits, Timings } from "../formats/config.ts";
+import { type CommandEngine, hostOf, type Limits, type Timings } from "../formats/config.ts";
 import { advancePhase, type EngineFailure } from "../formats/engine_log.ts";
 import { recogniseFailure } from "../formats/failures.ts";
 import type { EngineClient } from "./client.ts";
@@ -107,9 +107,9 @@ class LogReader {
   }
 }
 
-async function isListening({ hostname, port }: URL): Promise<boolean> {
+async function isListening(url: URL): Promise<boolean> {
   try {
-    (await Deno.connect({ hostname: hostname.replace(/^\[|\]$/g, ""), port: Number(port || 80) })).close();
+    (await Deno.connect({ hostname: hostOf(url), port: Number(url.port || 80) })).close();
     return true;
   } catch {
     return false;

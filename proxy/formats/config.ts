@@ -130,6 +130,11 @@ export function isLoopback(url: URL): boolean {
   return /^(127(\.\d+){3}|localhost|\[::1\])$/.test(url.hostname);
 }
 
+/** The name or address to connect to. A URL writes an IPv6 address in brackets, and a socket takes it without. */
+export function hostOf({ hostname }: URL): string {
+  return hostname.replace(/^\[|\]$/g, "");
+}
+
 function isText(value: unknown): value is string {
   return typeof value === "string";
 }
