@@ -1,5 +1,5 @@
 import { CliError, messageOf, usageError } from "../../lib/errors.ts";
-import { listEnvironments } from "../../lib/modal/apps.ts";
+import { checkEnvironment } from "../../lib/modal/apps.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
 import { workspaceOf } from "../../lib/modal/login.ts";
@@ -56,7 +56,7 @@ export default defineCommand({
     const name = wanted ?? pastedName ?? workspace ?? "default";
     // A profile keeps its environment, which the new token's workspace may not have.
     const environment = ctx.flags.env ?? existing(name)?.environment;
-    if (modal && environment) await checkEnvironment(modal, environment);
+    if (modal && environment) await checkEnvironment(modal, environment, "Nothing was saved. ");
     const replace = wouldLoseToken(existing(name), token);
     if (replace) await ctx.prompt.confirmOrThrow(`The profile "${name}" has another token. Replace it?`);
     await saveProfile(path, { name, ...token, environment: ctx.flags.env }, { replace });
@@ -96,13 +96,5 @@ async function verify(ctx: Context, modal: Modal): Promise<string> {
       ? `Copy it again, or make a new one, at ${TOKENS_PAGE}.`
       : "Check your connection, or save the token unchecked with --no-verify.";
     throw new CliError(messageOf(cause), { cause, nextStep: `Nothing was saved. ${advice}` });
-  });
-}
-
-async function checkEnvironment(modal: Modal, environment: string): Promise<void> {
-  const names = (await listEnvironments(modal)).map(({ name }) => name);
-  if (names.includes(environment)) return;
-  throw new CliError(`The token's workspace has no environment named "${environment}"`, {
-    nextStep: `Nothing was saved. Pass --env with one of: ${names.join(", ")}.`,
   });
 }

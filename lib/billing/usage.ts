@@ -1,8 +1,7 @@
 import { CliError } from "../errors.ts";
-import { APP_PREFIX, listApps, listEnvironments } from "../modal/apps.ts";
+import { APP_PREFIX, checkEnvironment, listApps } from "../modal/apps.ts";
 import { type Charge, fetchCharges, fetchMonth, type MonthSoFar, type Patience } from "../modal/billing.ts";
 import type { Modal } from "../modal/client.ts";
-import { didYouMean } from "../suggest.ts";
 import { DAY_MS, HOUR_MS, type Period, startOf } from "./calendar.ts";
 import { findRoundTheClock, LOOK_BACK_MS, type RoundTheClock } from "./round_the_clock.ts";
 
@@ -33,6 +32,7 @@ export async function readUsage(modal: Modal, query: UsageQuery, patience?: Pati
 }
 
 async function readSpending(modal: Modal, { period, environment }: UsageQuery, patience?: Patience): Promise<Spending> {
+  // A mistyped environment has no charges, and would pass for one that cost nothing.
   if (environment) await checkEnvironment(modal, environment);
   const now = period.end;
   const today = startOf(DAY_MS, now);
@@ -47,15 +47,6 @@ async function readSpending(modal: Modal, { period, environment }: UsageQuery, p
     charges: [...daily, ...hourly.filter(({ time }) => time >= today)],
     roundTheClock: await withoutStopped(modal, findRoundTheClock(hourly, now)),
   };
-}
-
-/** A mistyped environment has no charges, and would pass for one that cost nothing. */
-async function checkEnvironment(modal: Modal, environment: string): Promise<void> {
-  const names = (await listEnvironments(modal)).map(({ name }) => name);
-  if (names.includes(environment)) return;
-  throw new CliError(`There is no environment "${environment}"`, {
-    nextStep: `${didYouMean(environment, names)}Use one of: ${names.join(", ")}.`,
-  });
 }
 
 /** Drops those of our apps that are known to have been stopped since the last report. */

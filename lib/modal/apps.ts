@@ -1,3 +1,5 @@
+import { CliError } from "../errors.ts";
+import { didYouMean } from "../suggest.ts";
 import type { Modal } from "./client.ts";
 import { attempt } from "./errors.ts";
 import { dateOf } from "./protocol.ts";
@@ -67,4 +69,13 @@ export async function appTags(modal: Modal, appId: string): Promise<Record<strin
 export async function listEnvironments(modal: Modal): Promise<{ name: string; isDefault: boolean }[]> {
   const { items } = await attempt(modal, "list environments", () => modal.rpc.environmentList({}));
   return items.map((item) => ({ name: item.name, isDefault: item.default }));
+}
+
+/** @throws {CliError} If the workspace has no such environment. `outcome` goes before the next step. */
+export async function checkEnvironment(modal: Modal, environment: string, outcome = ""): Promise<void> {
+  const names = (await listEnvironments(modal)).map(({ name }) => name);
+  if (names.includes(environment)) return;
+  throw new CliError(`The workspace has no environment named "${environment}"`, {
+    nextStep: `${outcome}${didYouMean(environment, names)}Pass --env with one of: ${names.join(", ")}.`,
+  });
 }

@@ -32,7 +32,11 @@ Deno.test("usage is grouped by app, day or account", async (t) => {
   await t.step("one environment, which must exist", async () => {
     assert.equal((await usage(user, "--profile", "lab", "--env", "dev", "--json")).json.totalUsd, 3e-8);
     const { code, json } = await usage(user, "--profile", "lab", "--env", "deb", "--json");
-    assert.deepEqual([code, json.totalUsd, json.failed[0].error], [1, null, 'There is no environment "deb"']);
+    assert.deepEqual([code, json.totalUsd, json.failed[0].error], [
+      1,
+      null,
+      'The workspace has no environment named "deb"',
+    ]);
   });
   await t.step("days have bars", async () => {
     const { stdout } = await usage(user, "--all", "--by", "day", "--days", "3");
