@@ -43,13 +43,11 @@ export async function askGpu(ctx: Context, fit: FitRequest, rates: Rates): Promi
       choice(gpu, `up to ${formatCount(maxContext)} tokens${verdict === "tight" ? ", a tight fit" : ""}`)
     )
     : GPUS.map(({ type, memoryGb }) => choice({ type, count: 1 }, `${memoryGb} GB`));
+  choices.push({ value: "", label: "Another type or count" });
   const suggested = firstThatWorks(offers)?.gpu ?? preset?.gpu;
 
   return untilAccepted(ctx, async () => {
-    const answer = await ctx.prompt.select("Which GPU? Prices include CPU and memory.", [...choices, {
-      value: "",
-      label: "Another type or count",
-    }], {
+    const answer = await ctx.prompt.select("Which GPU? Prices include CPU and memory.", choices, {
       initial: suggested && formatGpu(suggested),
       instead: "--gpu TYPE",
     });
