@@ -8,6 +8,7 @@ import { createServer, type ServerHttp2Stream } from "node:http2";
 import type { AddressInfo } from "node:net";
 import { join, resolve } from "node:path";
 import { sleep } from "../lib/async.ts";
+import { freePort } from "../lib/ports.ts";
 import { VERSION } from "../lib/version.ts";
 import { scratchFolder } from "./release/script.ts";
 
@@ -93,9 +94,4 @@ async function untilHealthy(url: string): Promise<void> {
     if (await fetch(url).then(({ ok }) => ok, () => false)) return;
   }
   throw new Error(`${url} did not become healthy`);
-}
-
-function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
 }

@@ -71,8 +71,3 @@ export class Service implements AsyncDisposable {
     return Deno.readTextFileSync(`/proc/${this.#child.pid}/${name}`);
   }
 }
-
-export function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}

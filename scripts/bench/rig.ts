@@ -1,10 +1,11 @@
 import { join } from "node:path";
 import { CliError } from "../../lib/errors.ts";
+import { freePort } from "../../lib/ports.ts";
 import type { ProxyConfig } from "../../proxy/formats/config.ts";
 import type { KeyRecord } from "../../proxy/formats/keys.ts";
 import { proxyBundle } from "../../templates/mod.ts";
 import { ROOT } from "../release/script.ts";
-import { freePort, Service } from "./processes.ts";
+import { Service } from "./processes.ts";
 
 export const KEY = `sk-mgpux-${"be".repeat(24)}`;
 export const CHAT_PATH = "/v1/chat/completions";

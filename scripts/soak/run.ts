@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../lib/errors.ts";
+import { freePort } from "../../lib/ports.ts";
 import { listJsonFiles } from "../../proxy/files.ts";
 import type { KeyRecord } from "../../proxy/formats/keys.ts";
 import type { Health, Stats } from "../../proxy/formats/stats.ts";
 import { parseUsageFile, sumUsage, USAGE_FOLDER, type UsageRow } from "../../proxy/formats/usage.ts";
-import { freePort, type Service } from "../bench/processes.ts";
+import type { Service } from "../bench/processes.ts";
 import { Rig } from "../bench/rig.ts";
 import { type Caller, CLIENTS, type Ending, MODEL, stall } from "./clients.ts";
 

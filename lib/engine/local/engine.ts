@@ -1,13 +1,12 @@
 import type { CommandEngine } from "../../../proxy/formats/config.ts";
 import type { ContextLength } from "../../plan/serve/model.ts";
+import { freePort, LOOPBACK } from "../../ports.ts";
 import type { InstallHooks } from "./environment.ts";
 import { preparePortable } from "./portable.ts";
 import { canRunVllm, prepareVllm } from "./vllm.ts";
 
 export const ENGINES = ["vllm", "portable"] as const;
 export type EngineName = typeof ENGINES[number];
-
-const LOOPBACK = "127.0.0.1";
 
 export interface EngineRequest {
   /** A Hugging Face id, or a folder. */
@@ -38,9 +37,4 @@ export async function prepareEngine(
   const port = freePort();
   // These come last, so that they win over any of the user's.
   return { command: [...command, "--host", LOOPBACK, "--port", String(port)], env, url: `http://${LOOPBACK}:${port}` };
-}
-
-function freePort(): number {
-  using listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
-  return listener.addr.port;
 }
