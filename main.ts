@@ -7,7 +7,7 @@ import { createContext } from "./commands/context.ts";
 import { dispatch } from "./commands/framework/dispatch.ts";
 import { peekGlobalFlags } from "./commands/framework/parse.ts";
 import { root } from "./commands/index.ts";
-import { EXIT } from "./lib/errors.ts";
+import { EXIT } from "./lib/base/errors.ts";
 import { reportError } from "./lib/terminal/errors.ts";
 
 /** Runs one command line and resolves to its exit code. */

@@ -1,5 +1,5 @@
-import { usageError } from "../lib/errors.ts";
-import { didYouMean } from "../lib/suggest.ts";
+import { usageError } from "../lib/base/errors.ts";
+import { didYouMean } from "../lib/base/suggest.ts";
 import { splitLine } from "./completions/line.ts";
 import { renderReply } from "./completions/reply.ts";
 import { isShell, SCRIPTS, SHELLS } from "./completions/scripts.ts";

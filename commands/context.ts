@@ -1,4 +1,4 @@
-import { homeFolder } from "../lib/store/paths.ts";
+import { homeFolder } from "../lib/base/paths.ts";
 import { Interrupts } from "../lib/terminal/interrupts.ts";
 import { Io } from "../lib/terminal/io.ts";
 import { Prompter } from "../lib/terminal/prompts.ts";

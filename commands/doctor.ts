@@ -1,9 +1,9 @@
-import { EXIT } from "../lib/errors.ts";
-import { plural } from "../lib/format.ts";
+import { EXIT } from "../lib/base/errors.ts";
+import { plural } from "../lib/base/format.ts";
+import { VERSION } from "../lib/base/version.ts";
 import type { Io } from "../lib/terminal/io.ts";
 import { Progress } from "../lib/terminal/progress.ts";
 import { renderList } from "../lib/terminal/table.ts";
-import { VERSION } from "../lib/version.ts";
 import { checkConfig, checkPermissions, checkStores } from "./doctor/files.ts";
 import type { Finding } from "./doctor/finding.ts";
 import { checkModal } from "./doctor/modal.ts";

@@ -1,5 +1,5 @@
-import { formatUsd } from "../lib/format.ts";
-import { stopCommand } from "../lib/next_steps.ts";
+import { formatUsd } from "../lib/base/format.ts";
+import { stopCommand } from "../lib/launch/next_steps.ts";
 import type { Context } from "./context.ts";
 import { defineCommand, flag } from "./framework/mod.ts";
 import {

@@ -1,9 +1,9 @@
-import { CliError, EXIT, messageOf } from "../lib/errors.ts";
-import { formatUsd } from "../lib/format.ts";
+import { CliError, EXIT, messageOf } from "../lib/base/errors.ts";
+import { formatUsd } from "../lib/base/format.ts";
+import { didYouMean } from "../lib/base/suggest.ts";
+import { stopCommand } from "../lib/launch/next_steps.ts";
 import { APP_PREFIX, stopApp } from "../lib/modal/apps.ts";
 import { withinLimit } from "../lib/modal/time_limit.ts";
-import { stopCommand } from "../lib/next_steps.ts";
-import { didYouMean } from "../lib/suggest.ts";
 import { createStyle } from "../lib/terminal/style.ts";
 import type { Context } from "./context.ts";
 import { argument, defineCommand, flag } from "./framework/mod.ts";

@@ -1,9 +1,9 @@
-import { CliError } from "../lib/errors.ts";
-import { chooseAccount } from "../lib/store/profile_choice.ts";
-import { readProfiles } from "../lib/store/profiles.ts";
+import { chooseAccount } from "../lib/accounts/profile_choice.ts";
+import { readProfiles } from "../lib/accounts/profiles.ts";
+import { CliError } from "../lib/base/errors.ts";
+import { VERSION } from "../lib/base/version.ts";
 import { renderList } from "../lib/terminal/table.ts";
 import { indent, wrap } from "../lib/terminal/text.ts";
-import { VERSION } from "../lib/version.ts";
 import { commandRows } from "./framework/help.ts";
 import { type Context, defineCommand } from "./framework/mod.ts";
 import { root } from "./index.ts";

@@ -15,8 +15,8 @@ import { METRICS_FOLDER } from "./formats/snapshot.ts";
 import type { EngineState } from "./formats/stats.ts";
 import { USAGE_FOLDER } from "./formats/usage.ts";
 import { KeyRing } from "./keys/key_ring.ts";
-import { Ledger } from "./keys/ledger.ts";
 import { Quotas } from "./keys/quotas.ts";
+import { UsageLog } from "./keys/usage_log.ts";
 import { listen } from "./listener.ts";
 import { Monitor, removeOldSnapshots } from "./metrics/monitor.ts";
 import { Traffic } from "./metrics/traffic.ts";
@@ -73,16 +73,16 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
     hooks.onState?.(state);
   });
   const keys = new KeyRing(config.keyFile, notify);
-  const ledger = new Ledger(join(config.stateDir, USAGE_FOLDER), instance, notify);
+  const usageLog = new UsageLog(join(config.stateDir, USAGE_FOLDER), instance, notify);
   const parts = { engine, status, slots: new Slots(limits.maxInflight), traffic: new Traffic(), limits, timings };
   const monitor = new Monitor(parts);
 
   const saveSnapshot = chore("save metrics", notify, () => monitor.writeSnapshot(snapshots, instance, signal.aborted));
-  const saveUsage = chore("save usage", notify, () => ledger.save());
-  const readUsage = chore("read earlier usage", notify, () => ledger.readOthers());
-  await Promise.all([keys.reload(), ledger.resume().then(readUsage)]);
+  const saveUsage = chore("save usage", notify, () => usageLog.save());
+  const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers());
+  await Promise.all([keys.reload(), usageLog.resume().then(readUsage)]);
 
-  const app = createApp({ ...parts, keys, quotas: new Quotas(ledger), monitor, notify });
+  const app = createApp({ ...parts, keys, quotas: new Quotas(usageLog), monitor, notify });
   const { server, ...address } = await listen(app, host, port, timings.stallMs);
   hooks.onState?.(status.state);
 

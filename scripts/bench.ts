@@ -1,6 +1,6 @@
 /** `deno task bench [SECTION…]` prints Markdown for `docs/performance.md`, and fails if a target is missed. */
 import { availableParallelism, cpus } from "node:os";
-import { CliError, usageError } from "../lib/errors.ts";
+import { CliError, usageError } from "../lib/base/errors.ts";
 import { section as files } from "./bench/files.ts";
 import { section as firstAnswer } from "./bench/first_answer.ts";
 import { section as prompts } from "./bench/prompts.ts";

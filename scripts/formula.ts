@@ -1,8 +1,8 @@
 /** Prints the Homebrew formula of this version: `deno task formula OWNER/NAME [SHA256SUMS]`. */
 import { join } from "node:path";
-import { CliError, usageError } from "../lib/errors.ts";
-import { readText } from "../lib/store/files.ts";
-import { VERSION } from "../lib/version.ts";
+import { CliError, usageError } from "../lib/base/errors.ts";
+import { readText } from "../lib/base/files.ts";
+import { VERSION } from "../lib/base/version.ts";
 import { archiveName, CHECKSUMS, parseChecksums, parseRepository, type Target } from "./release/assets.ts";
 import { ROOT, runScript } from "./release/script.ts";
 

@@ -7,9 +7,9 @@ import { once } from "node:events";
 import { createServer, type ServerHttp2Stream } from "node:http2";
 import type { AddressInfo } from "node:net";
 import { join, resolve } from "node:path";
-import { sleep } from "../lib/async.ts";
-import { freePort } from "../lib/ports.ts";
-import { VERSION } from "../lib/version.ts";
+import { freePort } from "../lib/base/ports.ts";
+import { VERSION } from "../lib/base/version.ts";
+import { sleep } from "../lib/base/waiting.ts";
 import { scratchFolder } from "./release/script.ts";
 
 const START_TIMEOUT_MS = 60_000;

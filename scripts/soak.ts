@@ -1,6 +1,6 @@
 /** `deno task soak [--seconds 600] [--seed 1]` abuses the proxy on loopback, and fails unless it holds up. */
 import { parseArgs } from "node:util";
-import { CliError, messageOf, usageError } from "../lib/errors.ts";
+import { CliError, messageOf, usageError } from "../lib/base/errors.ts";
 import { renderReport } from "./bench/section.ts";
 import { runScript } from "./release/script.ts";
 import { soak } from "./soak/run.ts";

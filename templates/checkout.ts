@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { basename, dirname, join } from "node:path";
-import { CliError } from "../lib/errors.ts";
-import { writeAtomic } from "../lib/store/files.ts";
+import { CliError } from "../lib/base/errors.ts";
+import { writeAtomic } from "../lib/base/files.ts";
 
 // No bundle is minified: the minifier inlines a `using` variable that is read once, and so never disposes of it.
 const BUNDLE_ARGS = ["bundle", "--quiet", "proxy/main.ts"];

@@ -4,7 +4,7 @@
  *
  * @module
  */
-import { CliError } from "../lib/errors.ts";
+import { CliError } from "../lib/base/errors.ts";
 import { buildProxy, findCheckout, readTemplates } from "./checkout.ts";
 
 /** What `built/embedded.js` exports. */

@@ -1,12 +1,12 @@
-import { CliError, messageOf, usageError } from "../../lib/errors.ts";
+import { workspaceOf } from "../../lib/accounts/login.ts";
+import { serverUrlFor } from "../../lib/accounts/profile_choice.ts";
+import { checkProfileName, saveProfile, wouldLoseToken } from "../../lib/accounts/profile_edits.ts";
+import { modalConfigPath, readProfiles } from "../../lib/accounts/profiles.ts";
+import { parseTokenPart, parseTokenText, type PastedToken, TOKENS_PAGE } from "../../lib/accounts/token_text.ts";
+import { CliError, messageOf, usageError } from "../../lib/base/errors.ts";
 import { checkEnvironment } from "../../lib/modal/apps.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
-import { workspaceOf } from "../../lib/modal/login.ts";
-import { serverUrlFor } from "../../lib/store/profile_choice.ts";
-import { checkProfileName, saveProfile, wouldLoseToken } from "../../lib/store/profile_edits.ts";
-import { modalConfigPath, readProfiles } from "../../lib/store/profiles.ts";
-import { parseTokenPart, parseTokenText, type PastedToken, TOKENS_PAGE } from "../../lib/store/token_text.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";

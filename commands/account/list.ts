@@ -1,6 +1,6 @@
-import { CliError } from "../../lib/errors.ts";
-import { overrideNotice } from "../../lib/store/profile_choice.ts";
-import { activeProfile, type Profile, readProfiles } from "../../lib/store/profiles.ts";
+import { overrideNotice } from "../../lib/accounts/profile_choice.ts";
+import { activeProfile, type Profile, readProfiles } from "../../lib/accounts/profiles.ts";
+import { CliError } from "../../lib/base/errors.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { renderTable } from "../../lib/terminal/table.ts";
 import { defineCommand } from "../framework/mod.ts";

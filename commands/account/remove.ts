@@ -1,7 +1,7 @@
-import { removeProfile } from "../../lib/store/profile_edits.ts";
-import { modalConfigPath } from "../../lib/store/profiles.ts";
-import { TOKENS_PAGE } from "../../lib/store/token_text.ts";
-import { shellQuote } from "../../lib/terminal/text.ts";
+import { removeProfile } from "../../lib/accounts/profile_edits.ts";
+import { modalConfigPath } from "../../lib/accounts/profiles.ts";
+import { TOKENS_PAGE } from "../../lib/accounts/token_text.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
 import { argument, defineCommand } from "../framework/mod.ts";
 import { pickProfile, warnOfOverride } from "./shared.ts";
 

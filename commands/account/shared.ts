@@ -1,5 +1,5 @@
-import { overrideNotice } from "../../lib/store/profile_choice.ts";
-import { activeProfile, namedProfile, type Profile, readProfiles } from "../../lib/store/profiles.ts";
+import { overrideNotice } from "../../lib/accounts/profile_choice.ts";
+import { activeProfile, namedProfile, type Profile, readProfiles } from "../../lib/accounts/profiles.ts";
 import type { Context } from "../context.ts";
 
 /** The profile that was named, or else the one that the user picks. */

@@ -1,5 +1,5 @@
-import { activateProfile } from "../../lib/store/profile_edits.ts";
-import { modalConfigPath } from "../../lib/store/profiles.ts";
+import { activateProfile } from "../../lib/accounts/profile_edits.ts";
+import { modalConfigPath } from "../../lib/accounts/profiles.ts";
 import { argument, defineCommand } from "../framework/mod.ts";
 import { pickProfile, warnOfOverride } from "./shared.ts";
 

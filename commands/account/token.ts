@@ -1,6 +1,4 @@
-import { usageError } from "../../lib/errors.ts";
-import { logInWithBrowser } from "../../lib/modal/login.ts";
-import { readStdin } from "../../lib/store/files.ts";
+import { logInWithBrowser } from "../../lib/accounts/login.ts";
 import {
   MAX_TOKEN_TEXT_LENGTH,
   parseTokenPart,
@@ -8,7 +6,9 @@ import {
   type PastedToken,
   type Token,
   TOKENS_PAGE,
-} from "../../lib/store/token_text.ts";
+} from "../../lib/accounts/token_text.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { readStdin } from "../../lib/base/files.ts";
 import { openBrowser } from "../../lib/terminal/browser.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";

@@ -1,9 +1,9 @@
-import { outlookOf } from "../../lib/billing/outlook.ts";
-import { usageError } from "../../lib/errors.ts";
-import { formatUsd } from "../../lib/format.ts";
-import { fetchMonth } from "../../lib/modal/billing.ts";
-import { parseUsd } from "../../lib/plan/quantities.ts";
-import { readBudgets, writeBudget } from "../../lib/store/budgets.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { formatUsd } from "../../lib/base/format.ts";
+import { parseUsd } from "../../lib/base/quantities.ts";
+import { readBudgets, writeBudget } from "../../lib/cost/budgets.ts";
+import { outlookOf } from "../../lib/cost/outlook.ts";
+import { fetchMonth } from "../../lib/cost/reports.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { chosenAccount, forEachProfile, reportFailures } from "../shared/modal.ts";

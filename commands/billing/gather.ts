@@ -1,16 +1,16 @@
-import type { Period } from "../../lib/billing/calendar.ts";
-import { type Outlook, outlookOf } from "../../lib/billing/outlook.ts";
-import type { RoundTheClock } from "../../lib/billing/round_the_clock.ts";
-import type { Ledger } from "../../lib/billing/rows.ts";
-import { type AccountUsage, readUsage } from "../../lib/billing/usage.ts";
-import { CliError } from "../../lib/errors.ts";
+import { workspaceOf } from "../../lib/accounts/login.ts";
+import { TOKEN_VARIABLES } from "../../lib/accounts/profile_choice.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
+import { readBudgets } from "../../lib/cost/budgets.ts";
+import type { Period } from "../../lib/cost/calendar.ts";
+import { type Outlook, outlookOf } from "../../lib/cost/outlook.ts";
+import type { RoundTheClock } from "../../lib/cost/round_the_clock.ts";
+import type { Ledger } from "../../lib/cost/rows.ts";
+import { type AccountUsage, readUsage } from "../../lib/cost/usage.ts";
+import { stopCommand } from "../../lib/launch/next_steps.ts";
 import { APP_PREFIX } from "../../lib/modal/apps.ts";
-import { workspaceOf } from "../../lib/modal/login.ts";
-import { stopCommand } from "../../lib/next_steps.ts";
-import { readBudgets } from "../../lib/store/budgets.ts";
-import { TOKEN_VARIABLES } from "../../lib/store/profile_choice.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
-import { shellQuote } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
 import { Failure, forEachProfile, type ProfileScope } from "../shared/modal.ts";
 

@@ -1,6 +1,6 @@
-import { formatDay } from "../../lib/billing/calendar.ts";
-import type { Outlook } from "../../lib/billing/outlook.ts";
-import { formatUsd } from "../../lib/format.ts";
+import { formatUsd } from "../../lib/base/format.ts";
+import { formatDay } from "../../lib/cost/calendar.ts";
+import type { Outlook } from "../../lib/cost/outlook.ts";
 import { gauge } from "../../lib/terminal/charts.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { renderList } from "../../lib/terminal/table.ts";

@@ -1,6 +1,6 @@
-import { CliError } from "../../lib/errors.ts";
+import { workspaceOf } from "../../lib/accounts/login.ts";
+import { CliError } from "../../lib/base/errors.ts";
 import { ModalError } from "../../lib/modal/errors.ts";
-import { workspaceOf } from "../../lib/modal/login.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { openBrowser } from "../../lib/terminal/browser.ts";
 import type { Context } from "../context.ts";

@@ -1,8 +1,8 @@
-import { formatDay, lastDays } from "../../lib/billing/calendar.ts";
-import { toUsd } from "../../lib/billing/money.ts";
-import { groupCharges, toCsv, totalOf } from "../../lib/billing/rows.ts";
-import { usageError } from "../../lib/errors.ts";
-import { wholeNumber } from "../../lib/plan/quantities.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { wholeNumber } from "../../lib/base/quantities.ts";
+import { formatDay, lastDays } from "../../lib/cost/calendar.ts";
+import { toUsd } from "../../lib/cost/money.ts";
+import { groupCharges, toCsv, totalOf } from "../../lib/cost/rows.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { withDefault } from "../framework/parameters.ts";
 import { reportFailures } from "../shared/modal.ts";

@@ -1,7 +1,7 @@
-import { formatDay, type Period } from "../../lib/billing/calendar.ts";
-import { toUsd } from "../../lib/billing/money.ts";
-import { groupCharges, type Grouping, type Label, LABELS, type Row, totalOf } from "../../lib/billing/rows.ts";
-import { formatUsd } from "../../lib/format.ts";
+import { formatUsd } from "../../lib/base/format.ts";
+import { formatDay, type Period } from "../../lib/cost/calendar.ts";
+import { toUsd } from "../../lib/cost/money.ts";
+import { groupCharges, type Grouping, type Label, LABELS, type Row, totalOf } from "../../lib/cost/rows.ts";
 import { areaChart, bar } from "../../lib/terminal/charts.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { plainLine } from "../../lib/terminal/layout.ts";

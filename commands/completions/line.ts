@@ -1,4 +1,4 @@
-import { usageError } from "../../lib/errors.ts";
+import { usageError } from "../../lib/base/errors.ts";
 
 export const MAX_LINE_LENGTH = 32 * 1024;
 

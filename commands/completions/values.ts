@@ -1,4 +1,4 @@
-import { messageOf } from "../../lib/errors.ts";
+import { messageOf } from "../../lib/base/errors.ts";
 import type { Context } from "../framework/mod.ts";
 import type { Completion } from "../framework/parameters.ts";
 import type { Suggestion } from "./reply.ts";
@@ -8,24 +8,24 @@ type Source = Exclude<Completion, "files" | "folders">;
 /** Each is imported when Tab asks for it, and none uses the network. */
 const SOURCES: Record<Extract<Source, string>, (ctx: Context) => Promise<Suggestion[]>> = {
   async profiles() {
-    const { readProfiles } = await import("../../lib/store/profiles.ts");
+    const { readProfiles } = await import("../../lib/accounts/profiles.ts");
     return (await readProfiles()).map(({ name, active }) => ({ value: name, ...active && { description: "active" } }));
   },
 
   async gpus() {
-    const { GPUS } = await import("../../lib/plan/gpus.ts");
+    const { GPUS } = await import("../../lib/cost/gpus.ts");
     return GPUS.map(({ type, memoryGb }) => ({ value: type, description: `${memoryGb} GB` }));
   },
 
   async keys(ctx) {
-    const { findKey, readKeys, statusOf } = await import("../../lib/store/keys.ts");
+    const { findKey, readKeys, statusOf } = await import("../../lib/keys/key_file.ts");
     const keys = await readKeys(ctx.home);
     const names = new Set(keys.map(({ name }) => name));
     return [...names].map((value) => ({ value, description: statusOf(findKey(keys, value)) }));
   },
 
   async models() {
-    const { PRESETS } = await import("../../lib/plan/presets.ts");
+    const { PRESETS } = await import("../../lib/models/presets.ts");
     return PRESETS.map(({ model }) => ({ value: model }));
   },
 };

@@ -1,9 +1,9 @@
 import { access, constants } from "node:fs/promises";
-import { plural } from "../../lib/format.ts";
-import { readBudgets } from "../../lib/store/budgets.ts";
-import { keyFilePath, readKeys, statusOf } from "../../lib/store/keys.ts";
-import { chooseAccount, TOKEN_VARIABLES } from "../../lib/store/profile_choice.ts";
-import { modalConfigPath, type Profile, readProfiles } from "../../lib/store/profiles.ts";
+import { chooseAccount, TOKEN_VARIABLES } from "../../lib/accounts/profile_choice.ts";
+import { modalConfigPath, type Profile, readProfiles } from "../../lib/accounts/profiles.ts";
+import { plural } from "../../lib/base/format.ts";
+import { readBudgets } from "../../lib/cost/budgets.ts";
+import { keyFilePath, readKeys, statusOf } from "../../lib/keys/key_file.ts";
 import type { Context } from "../framework/mod.ts";
 import { type Finding, ok, problem, problemFrom, warning } from "./finding.ts";
 import { pathForShell } from "./privacy.ts";

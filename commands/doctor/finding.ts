@@ -1,4 +1,4 @@
-import { CliError, messageOf } from "../../lib/errors.ts";
+import { CliError, messageOf } from "../../lib/base/errors.ts";
 
 export type Check = "config" | "keys" | "budgets" | "permissions" | "connection" | "token" | "billing";
 

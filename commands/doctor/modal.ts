@@ -1,10 +1,10 @@
-import { formatUsd } from "../../lib/format.ts";
+import { workspaceOf } from "../../lib/accounts/login.ts";
+import { accountOf, allProfiles } from "../../lib/accounts/profile_choice.ts";
+import { namedProfile, type Profile } from "../../lib/accounts/profiles.ts";
+import { formatUsd } from "../../lib/base/format.ts";
+import { stopCommand } from "../../lib/launch/next_steps.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
-import { workspaceOf } from "../../lib/modal/login.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { stopCommand } from "../../lib/next_steps.ts";
-import { accountOf, allProfiles } from "../../lib/store/profile_choice.ts";
-import { namedProfile, type Profile } from "../../lib/store/profiles.ts";
 import type { Context } from "../framework/mod.ts";
 import { type AppRow, describeScope, findApps } from "../shared/apps.ts";
 import { connectTo } from "../shared/modal.ts";

@@ -1,6 +1,6 @@
 /** Keeps the report safe to paste. */
-import type { Profile } from "../../lib/store/profiles.ts";
-import { redact, shellQuote } from "../../lib/terminal/text.ts";
+import type { Profile } from "../../lib/accounts/profiles.ts";
+import { redact, shellQuote } from "../../lib/base/quoting.ts";
 
 const OUR_VARIABLES = /^(MGPUX_\w+|MODAL_\w+|HF_(TOKEN|ENDPOINT)|(HTTPS?|NO)_PROXY)$/i;
 const SECRET_VARIABLES = ["MODAL_TOKEN_ID", "MODAL_TOKEN_SECRET", "HF_TOKEN"];

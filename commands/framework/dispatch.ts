@@ -1,6 +1,6 @@
-import { usageError } from "../../lib/errors.ts";
-import { didYouMean } from "../../lib/suggest.ts";
-import { VERSION } from "../../lib/version.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { didYouMean } from "../../lib/base/suggest.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import type { Context } from "../context.ts";
 import type { Node } from "./command.ts";
 import { GLOBAL_FLAGS } from "./global_flags.ts";

@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
-import { CliError, usageError } from "../../lib/errors.ts";
-import { didYouMean } from "../../lib/suggest.ts";
+import { CliError, usageError } from "../../lib/base/errors.ts";
+import { didYouMean } from "../../lib/base/suggest.ts";
 import { GLOBAL_FLAGS, type GlobalFlags } from "./global_flags.ts";
 import { flagName, isFlag, type Options, type Parameter, type Parameters } from "./parameters.ts";
 

@@ -1,7 +1,7 @@
-import { usageError } from "../../lib/errors.ts";
-import type { HubPlan } from "../../lib/plan/hub/plan.ts";
-import * as values from "../../lib/plan/hub/values.ts";
-import { parseUsd, quote, wholeNumber } from "../../lib/plan/quantities.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { parseUsd, quote, wholeNumber } from "../../lib/base/quantities.ts";
+import type { HubPlan } from "../../lib/hub/plan/plan.ts";
+import * as values from "../../lib/hub/plan/values.ts";
 import type { Context } from "../context.ts";
 import { argument, flag } from "../framework/mod.ts";
 import type { Options } from "../framework/parameters.ts";

@@ -1,7 +1,7 @@
-import { mapLimited } from "../../lib/async.ts";
-import { formatElapsed, formatUsd } from "../../lib/format.ts";
-import type { Ending } from "../../lib/modal/hub/ending.ts";
-import { listSessions, type Session } from "../../lib/modal/hub/sessions.ts";
+import { formatElapsed, formatUsd } from "../../lib/base/format.ts";
+import { mapLimited } from "../../lib/base/waiting.ts";
+import type { Ending } from "../../lib/hub/session/ending.ts";
+import { listSessions, type Session } from "../../lib/hub/session/sessions.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
@@ -38,7 +38,7 @@ export default defineCommand({
     const modal = await connect(ctx);
     const rows = await mapLimited(await listSessions(modal, { ended }), PARALLEL_REPORTS, async (session) => {
       if (session.state !== "ended") return { session };
-      const { endingOf } = await import("../../lib/modal/hub/ending.ts");
+      const { endingOf } = await import("../../lib/hub/session/ending.ts");
       return { session, ending: await endingOf(modal, session) };
     });
     ctx.io.result(rows.map(({ session, ending }) => sessionJson(session, ending)), () => {

@@ -1,6 +1,6 @@
-import { usageError } from "../../lib/errors.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { wholeNumber } from "../../lib/base/quantities.ts";
 import { lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
-import { wholeNumber } from "../../lib/plan/quantities.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
 import { sessionArgument } from "./flags.ts";

@@ -1,9 +1,9 @@
-import { CliError, EXIT, usageError } from "../../lib/errors.ts";
+import { CliError, EXIT, usageError } from "../../lib/base/errors.ts";
+import { fileError } from "../../lib/base/files.ts";
+import { expandPath } from "../../lib/base/paths.ts";
+import { defaultVolumeName } from "../../lib/hub/files/names.ts";
+import { parseInnerPath, parseObjectName } from "../../lib/hub/plan/values.ts";
 import type { Modal } from "../../lib/modal/client.ts";
-import { parseInnerPath, parseObjectName } from "../../lib/plan/hub/values.ts";
-import { fileError } from "../../lib/store/files.ts";
-import { expandPath } from "../../lib/store/paths.ts";
-import { defaultVolumeName } from "../../lib/workspace/names.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";

@@ -1,8 +1,8 @@
-import { abortable } from "../../lib/async.ts";
-import { CliError } from "../../lib/errors.ts";
-import { Probe } from "../../lib/modal/probe/attach.ts";
-import type { Container } from "../../lib/modal/probe/containers.ts";
-import { stopCommand } from "../../lib/next_steps.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { abortable } from "../../lib/base/waiting.ts";
+import { stopCommand } from "../../lib/launch/next_steps.ts";
+import { Probe } from "../../lib/launch/probe/attach.ts";
+import type { ProbeTarget } from "../../lib/launch/probe/containers.ts";
 import { renderSnapshot, watch } from "../../lib/terminal/live.ts";
 import { canShowScreen } from "../../lib/terminal/screen.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
@@ -46,7 +46,7 @@ export default defineCommand({
   },
 });
 
-async function read(probe: Probe, { app, id, startedAt }: Container): Promise<ProbeReading | undefined> {
+async function read(probe: Probe, { app, id, startedAt }: ProbeTarget): Promise<ProbeReading | undefined> {
   const sample = await probe.sample();
   return sample && { app: app.name, container: id, startedAt: startedAt ?? null, measuredAt: new Date(), ...sample };
 }

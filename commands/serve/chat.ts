@@ -1,8 +1,8 @@
-import { type ChatRequest, type Message, streamChat } from "../../lib/api/chat.ts";
-import { type Api, listModels } from "../../lib/api/client.ts";
-import { CliError, usageError } from "../../lib/errors.ts";
-import { parseTokens, quote } from "../../lib/plan/quantities.ts";
-import { readStdin } from "../../lib/store/files.ts";
+import { CliError, usageError } from "../../lib/base/errors.ts";
+import { readStdin } from "../../lib/base/files.ts";
+import { parseTokens, quote } from "../../lib/base/quantities.ts";
+import { type ChatRequest, type Message, streamChat } from "../../lib/serve/api/chat.ts";
+import { type Api, listModels } from "../../lib/serve/api/client.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import { argument, type Context, defineCommand, flag } from "../framework/mod.ts";
 import { printReply } from "./chat/reply.ts";

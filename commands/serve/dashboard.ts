@@ -1,10 +1,10 @@
-import { isLoopback } from "../../lib/api/url.ts";
-import { abortable } from "../../lib/async.ts";
-import { findLocalServers } from "../../lib/engine/local/servers.ts";
+import { abortable } from "../../lib/base/waiting.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { DeploymentReader } from "../../lib/monitor/deployment.ts";
-import type { Reading } from "../../lib/monitor/reading.ts";
-import { readServer } from "../../lib/monitor/server.ts";
+import { isLoopback } from "../../lib/serve/api/url.ts";
+import { findLocalServers } from "../../lib/serve/local/servers.ts";
+import { DeploymentReader } from "../../lib/serve/monitor/deployment.ts";
+import type { Reading } from "../../lib/serve/monitor/reading.ts";
+import { readServer } from "../../lib/serve/monitor/server.ts";
 import { renderSnapshot, watch } from "../../lib/terminal/live.ts";
 import { canShowScreen } from "../../lib/terminal/screen.ts";
 import type { Context } from "../context.ts";

@@ -1,10 +1,10 @@
-import { usageError } from "../../lib/errors.ts";
-import { formatGpu, parseGpu } from "../../lib/plan/gpus.ts";
-import { wholeNumber } from "../../lib/plan/quantities.ts";
-import { MAX_CONTAINERS } from "../../lib/plan/serve/limits.ts";
-import { parseContext, parseModelId } from "../../lib/plan/serve/model.ts";
-import { parseName } from "../../lib/plan/serve/names.ts";
-import { checkVllmArgs } from "../../lib/plan/serve/vllm_args.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { wholeNumber } from "../../lib/base/quantities.ts";
+import { formatGpu, parseGpu } from "../../lib/cost/gpus.ts";
+import { parseName } from "../../lib/launch/names.ts";
+import { MAX_CONTAINERS } from "../../lib/models/concurrency.ts";
+import { parseContext, parseModelId } from "../../lib/serve/plan/model.ts";
+import { checkVllmArgs } from "../../lib/serve/plan/vllm_args.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 
 export default defineCommand({

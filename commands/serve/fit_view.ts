@@ -1,12 +1,13 @@
-import { formatBytes, formatCount, formatUsd } from "../../lib/format.ts";
-import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "../../lib/plan/fit/explain.ts";
-import { kvBytesPerToken } from "../../lib/plan/fit/kv_cache.ts";
-import { cacheLayout, GIB } from "../../lib/plan/fit/memory.ts";
-import type { Offer, Question } from "../../lib/plan/fit/offers.ts";
-import { formatGpu } from "../../lib/plan/gpus.ts";
+import { formatBytes, formatCount, formatUsd } from "../../lib/base/format.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
+import { formatGpu } from "../../lib/cost/gpus.ts";
+import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "../../lib/models/fit/explain.ts";
+import { kvBytesPerToken } from "../../lib/models/fit/kv_cache.ts";
+import { cacheLayout, GIB } from "../../lib/models/fit/memory.ts";
+import type { Offer, Question } from "../../lib/models/fit/offers.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
-import { shellQuote, wrap } from "../../lib/terminal/text.ts";
+import { wrap } from "../../lib/terminal/text.ts";
 
 /** In a narrower terminal the sizes are left out, so that the GPUs' names are not cut. */
 const FULL_WIDTH = 76;

@@ -1,11 +1,11 @@
+import { abortable } from "../../lib/base/waiting.ts";
+import { keyFilePath, readKeys } from "../../lib/keys/key_file.ts";
+import { fetchStats } from "../../lib/serve/api/client.ts";
+import type { Connection } from "../../lib/serve/api/snippets.ts";
+import { isLoopback } from "../../lib/serve/api/url.ts";
+import { announceServer } from "../../lib/serve/local/servers.ts";
 import type { ProxyConfig } from "../../proxy/formats/config.ts";
 import type { RunningProxy } from "../../proxy/server.ts";
-import { fetchStats } from "../../lib/api/client.ts";
-import type { Connection } from "../../lib/api/snippets.ts";
-import { isLoopback } from "../../lib/api/url.ts";
-import { abortable } from "../../lib/async.ts";
-import { announceServer } from "../../lib/engine/local/servers.ts";
-import { keyFilePath, readKeys } from "../../lib/store/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { renderConnection } from "../shared/connection.ts";
 import { ensureKey } from "../shared/keys.ts";

@@ -1,10 +1,10 @@
-import { usageError } from "../../lib/errors.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { wholeNumber } from "../../lib/base/quantities.ts";
+import { redact } from "../../lib/base/quoting.ts";
+import { appNameOf, DEFAULT_NAME } from "../../lib/launch/names.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { followLogs, lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
-import { historyOf } from "../../lib/modal/serve/deployments.ts";
-import { wholeNumber } from "../../lib/plan/quantities.ts";
-import { appNameOf, DEFAULT_NAME } from "../../lib/plan/serve/names.ts";
-import { redact } from "../../lib/terminal/text.ts";
+import { historyOf } from "../../lib/serve/deploy/deployments.ts";
 import { type Context, defineCommand, flag, withDefault } from "../framework/mod.ts";
 import { connect } from "../shared/modal.ts";
 import { LogLines } from "./log_lines.ts";

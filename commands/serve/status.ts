@@ -1,14 +1,14 @@
-import { fetchStats } from "../../lib/api/client.ts";
-import { findLocalServers } from "../../lib/engine/local/servers.ts";
-import { CliError } from "../../lib/errors.ts";
-import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/format.ts";
-import { resourcesOfDeployment } from "../../lib/modal/serve/deployments.ts";
-import { type Container, inspect, type Inspection } from "../../lib/modal/serve/inspect.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/base/format.ts";
+import { formatGpu } from "../../lib/cost/gpus.ts";
+import { hourlyCost } from "../../lib/cost/prices.ts";
+import { readKeys, statusOf } from "../../lib/keys/key_file.ts";
+import { serveCommand } from "../../lib/launch/next_steps.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { serveCommand } from "../../lib/next_steps.ts";
-import { formatGpu } from "../../lib/plan/gpus.ts";
-import { hourlyCost } from "../../lib/plan/prices.ts";
-import { readKeys, statusOf } from "../../lib/store/keys.ts";
+import { fetchStats } from "../../lib/serve/api/client.ts";
+import { resourcesOfDeployment } from "../../lib/serve/deploy/deployments.ts";
+import { type ContainerReport, inspect, type Inspection } from "../../lib/serve/deploy/inspect.ts";
+import { findLocalServers } from "../../lib/serve/local/servers.ts";
 import { renderList } from "../../lib/terminal/table.ts";
 import { hashOf } from "../../proxy/formats/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
@@ -117,7 +117,7 @@ function describeState({ io: { style } }: Context, { state }: Inspection): strin
   return { ready: style.green, failed: style.red, loading: style.yellow, starting: style.yellow }[state](state);
 }
 
-function describeContainer({ state, phase, startedAt, requests, inflight }: Container): string {
+function describeContainer({ state, phase, startedAt, requests, inflight }: ContainerReport): string {
   return [
     phase ?? state,
     startedAt ? `up ${since(startedAt)}` : "waiting for a GPU",

@@ -1,10 +1,10 @@
-import { formatElapsed, formatUsd } from "../../lib/format.ts";
-import { fetchRates } from "../../lib/modal/billing.ts";
+import { formatElapsed, formatUsd } from "../../lib/base/format.ts";
+import { formatGpu } from "../../lib/cost/gpus.ts";
+import { hourlyCost, type Rates } from "../../lib/cost/prices.ts";
+import { fetchRates } from "../../lib/cost/reports.ts";
+import { type Activity, hasEnded, SURVEY_STEP_MS, surveyApps, type SurveyedApp } from "../../lib/launch/survey.ts";
+import type { Launch } from "../../lib/launch/tags.ts";
 import type { Modal } from "../../lib/modal/client.ts";
-import { type Activity, hasEnded, SURVEY_STEP_MS, surveyApps, type SurveyedApp } from "../../lib/modal/survey.ts";
-import type { Launch } from "../../lib/modal/tags.ts";
-import { formatGpu } from "../../lib/plan/gpus.ts";
-import { hourlyCost, type Rates } from "../../lib/plan/prices.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";

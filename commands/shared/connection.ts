@@ -1,8 +1,8 @@
-import { type Connection, curlSnippet, KEY_VARIABLE, pythonSnippet } from "../../lib/api/snippets.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
+import { type Connection, curlSnippet, KEY_VARIABLE, pythonSnippet } from "../../lib/serve/api/snippets.ts";
 import { highlight } from "../../lib/terminal/highlight.ts";
 import type { Io } from "../../lib/terminal/io.ts";
 import { renderList } from "../../lib/terminal/table.ts";
-import { shellQuote } from "../../lib/terminal/text.ts";
 
 /**
  * How to call a served model: its URL, name and key, then snippets, which are not indented so that they paste as they

@@ -1,12 +1,12 @@
-import { HOUR_MS, monthOf } from "../../lib/billing/calendar.ts";
-import { toUsd } from "../../lib/billing/money.ts";
-import { CliError } from "../../lib/errors.ts";
-import { formatElapsed, formatUsd } from "../../lib/format.ts";
-import { fetchMonth, fetchRates } from "../../lib/modal/billing.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { formatElapsed, formatUsd } from "../../lib/base/format.ts";
+import { readBudgets } from "../../lib/cost/budgets.ts";
+import { HOUR_MS, monthOf } from "../../lib/cost/calendar.ts";
+import { formatGpu } from "../../lib/cost/gpus.ts";
+import { toUsd } from "../../lib/cost/money.ts";
+import { BUILT_IN_RATES, hourlyCost, type Rates, type Resources } from "../../lib/cost/prices.ts";
+import { fetchMonth, fetchRates } from "../../lib/cost/reports.ts";
 import type { Modal } from "../../lib/modal/client.ts";
-import { formatGpu } from "../../lib/plan/gpus.ts";
-import { BUILT_IN_RATES, hourlyCost, type Rates, type Resources } from "../../lib/plan/prices.ts";
-import { readBudgets } from "../../lib/store/budgets.ts";
 import type { Context } from "../context.ts";
 
 /** A launch waits only briefly for the month's figure. */
@@ -29,7 +29,7 @@ export function priceLine(resources: Resources, rates: Rates): string {
   return `${formatUsd(total)} an hour: ${parts.join(", ")}${date}`;
 }
 
-export interface Launch {
+export interface Spending {
   usdPerHour: number;
   /** How long it may run. Only the hours left in this month count, so `Infinity` means all of them. */
   hours: number;
@@ -40,7 +40,7 @@ export interface Launch {
  *
  * @throws {CliError} If the user says no, or there is no terminal to ask on.
  */
-export async function checkBudget(ctx: Context, modal: Modal, launch: Launch): Promise<void> {
+export async function checkBudget(ctx: Context, modal: Modal, launch: Spending): Promise<void> {
   const budget = (await readBudgets(ctx.home)).get(modal.profile);
   if (budget === undefined) return;
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { usageError } from "../../lib/errors.ts";
-import { readBytes, writeAtomic } from "../../lib/store/files.ts";
-import { expandPath } from "../../lib/store/paths.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { readBytes, writeAtomic } from "../../lib/base/files.ts";
+import { expandPath } from "../../lib/base/paths.ts";
 import type { Context } from "../context.ts";
 
 /** No file of an export is larger. */

@@ -1,10 +1,11 @@
-import { lacksChatTemplate } from "../../lib/engine/chat_template.ts";
-import { hubFromEnvironment, HubUnreachable, openHub, readMetadata } from "../../lib/engine/metadata/mod.ts";
-import { CliError } from "../../lib/errors.ts";
-import { UnknownShape } from "../../lib/plan/fit/config.ts";
-import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "../../lib/plan/fit/explain.ts";
-import { cardOf, GIB } from "../../lib/plan/fit/memory.ts";
-import { describeModel, type ModelMetadata } from "../../lib/plan/fit/model.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { formatGpu, type Gpu } from "../../lib/cost/gpus.ts";
+import type { Rates } from "../../lib/cost/prices.ts";
+import { lacksChatTemplate } from "../../lib/models/chat_template.ts";
+import { UnknownShape } from "../../lib/models/fit/config.ts";
+import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "../../lib/models/fit/explain.ts";
+import { cardOf, GIB } from "../../lib/models/fit/memory.ts";
+import { describeModel, type ModelMetadata } from "../../lib/models/fit/model.ts";
 import {
   defaultContext,
   firstThatWorks,
@@ -12,10 +13,9 @@ import {
   type Offer,
   offerFor,
   type Question,
-} from "../../lib/plan/fit/offers.ts";
-import { engineSettings } from "../../lib/plan/fit/vllm_flags.ts";
-import { formatGpu, type Gpu } from "../../lib/plan/gpus.ts";
-import type { Rates } from "../../lib/plan/prices.ts";
+} from "../../lib/models/fit/offers.ts";
+import { engineSettings } from "../../lib/models/fit/vllm_flags.ts";
+import { hubFromEnvironment, HubUnreachable, openHub, readMetadata } from "../../lib/models/metadata/mod.ts";
 import type { Context } from "../context.ts";
 
 /** A model of the Hub, as it is about to be deployed. */

@@ -1,4 +1,4 @@
-import { findOrCreateKey, type SecretKey } from "../../lib/store/keys.ts";
+import { findOrCreateKey, type SecretKey } from "../../lib/keys/key_file.ts";
 import type { Context } from "../context.ts";
 
 /** A key that works, for a server that is about to start. If the user has none, it makes one and says so. */

@@ -1,5 +1,5 @@
-import { usageError } from "../../lib/errors.ts";
-import { parseDuration, quote } from "../../lib/plan/quantities.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { parseDuration, quote } from "../../lib/base/quantities.ts";
 import { flag, withDefault } from "../framework/mod.ts";
 
 const MIN_SECONDS = 1;

@@ -1,4 +1,4 @@
-import { formatCount } from "../../lib/format.ts";
+import { formatCount } from "../../lib/base/format.ts";
 import { gauge } from "../../lib/terminal/charts.ts";
 import type { Style } from "../../lib/terminal/style.ts";
 import { pad, truncate } from "../../lib/terminal/text.ts";

@@ -1,11 +1,11 @@
-import { CliError, EXIT, messageOf } from "../../lib/errors.ts";
+import { accountOf, allProfiles, chooseAccount } from "../../lib/accounts/profile_choice.ts";
+import { namedProfile, readProfiles } from "../../lib/accounts/profiles.ts";
+import { CliError, EXIT, messageOf } from "../../lib/base/errors.ts";
+import { redact } from "../../lib/base/quoting.ts";
 import { type Account, createModal, type Modal, type ModalOptions } from "../../lib/modal/client.ts";
 import { explain } from "../../lib/modal/errors.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { accountOf, allProfiles, chooseAccount } from "../../lib/store/profile_choice.ts";
-import { namedProfile, readProfiles } from "../../lib/store/profiles.ts";
 import { printError } from "../../lib/terminal/errors.ts";
-import { redact } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
 
 /** An account that could not be handled. As JSON it is `{profile, error}`. */

@@ -1,10 +1,11 @@
-import { CliError, interrupted, usageError } from "../../lib/errors.ts";
-import type { PlanFormat } from "../../lib/plan/document.ts";
-import { planExists, planPath, savePlan } from "../../lib/store/plans.ts";
+import { CliError, interrupted, usageError } from "../../lib/base/errors.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
+import { planExists, planPath, savePlan } from "../../lib/launch/plan_files.ts";
+import type { PlanFormat } from "../../lib/launch/plan_format.ts";
 import { editText } from "../../lib/terminal/editor.ts";
 import { printError } from "../../lib/terminal/errors.ts";
 import { highlight } from "../../lib/terminal/highlight.ts";
-import { indent, shellQuote } from "../../lib/terminal/text.ts";
+import { indent } from "../../lib/terminal/text.ts";
 import type { Context } from "../context.ts";
 
 export interface Review<Plan> {

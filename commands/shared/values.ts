@@ -1,5 +1,5 @@
-import { usageError } from "../../lib/errors.ts";
-import { didYouMean } from "../../lib/suggest.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { didYouMean } from "../../lib/base/suggest.ts";
 import { flag, type Parameter } from "../framework/parameters.ts";
 
 /** A flag that takes one of a few words. */

@@ -1,5 +1,5 @@
-import { CliError } from "../errors.ts";
-import { didYouMean } from "../suggest.ts";
+import { CliError } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
 import type { Modal } from "./client.ts";
 import { attempt } from "./errors.ts";
 import { dateOf } from "./protocol.ts";

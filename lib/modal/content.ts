@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { CliError } from "../errors.ts";
+import { CliError } from "../base/errors.ts";
 
 /** A file to send to Modal. */
 export interface Upload {

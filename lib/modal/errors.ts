@@ -1,4 +1,4 @@
-import { CliError, messageOf } from "../errors.ts";
+import { CliError, messageOf } from "../base/errors.ts";
 
 /** Why Modal did not do what it was asked. */
 export type RefusalKind =

@@ -1,4 +1,4 @@
-import { mapLimited, sleep } from "../async.ts";
+import { mapLimited, pollUntil } from "../base/waiting.ts";
 import type { Modal } from "./client.ts";
 import { bytesOf, DEFAULT_MODE, digestOf, type Upload } from "./content.ts";
 import { attempt, ModalError } from "./errors.ts";
@@ -62,8 +62,7 @@ async function putContent(
   request: { sha256Hex: string; data?: Uint8Array; dataBlobId?: string },
   signal?: AbortSignal,
 ): Promise<void> {
-  for (const deadline = Date.now() + CHECK_TIMEOUT_MS; Date.now() < deadline; await sleep(500, signal)) {
-    if ((await modal.rpc.mountPutFile(request, { signal })).exists) return;
-  }
+  const isStored = async (): Promise<boolean> => (await modal.rpc.mountPutFile(request, { signal })).exists;
+  if (await pollUntil(isStored, { everyMs: 500, timeoutMs: CHECK_TIMEOUT_MS, signal })) return;
   throw new ModalError("timeout", "Cannot upload a file: Modal did not confirm it", { nextStep: "Try again." });
 }

@@ -1,4 +1,4 @@
-import { sleep } from "../async.ts";
+import { sleep } from "../base/waiting.ts";
 import { isTransient } from "./errors.ts";
 
 const MAX_FAILURES = 6;

@@ -8,7 +8,7 @@ import * as https from "node:https";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { setTimeout } from "node:timers";
-import { CliError, messageOf } from "../errors.ts";
+import { CliError, messageOf } from "../base/errors.ts";
 import type { Modal } from "./client.ts";
 import { chunksOf, type Digest, type Source } from "./content.ts";
 import { ModalError } from "./errors.ts";

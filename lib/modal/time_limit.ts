@@ -1,4 +1,4 @@
-import { abortable } from "../async.ts";
+import { abortable } from "../base/waiting.ts";
 import type { Modal } from "./client.ts";
 import { ModalError } from "./errors.ts";
 

@@ -1,5 +1,5 @@
 import type { ModalClient, ModalClientParams } from "modal";
-import { abortable } from "../async.ts";
+import { abortable } from "../base/waiting.ts";
 
 export type Rpc = ModalClient["cpClient"];
 export type Middleware = NonNullable<ModalClientParams["grpcMiddleware"]>[number];

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { mapLimited } from "../async.ts";
+import { mapLimited } from "../base/waiting.ts";
 import type { Modal } from "./client.ts";
 import { bytesOf, DEFAULT_MODE, sizeOf, type Source, type Upload } from "./content.ts";
 import { attempt, ModalError } from "./errors.ts";

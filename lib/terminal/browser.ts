@@ -1,4 +1,4 @@
-import { sleep } from "../async.ts";
+import { sleep } from "../base/waiting.ts";
 
 /** An opener that has not failed by now is taken to be the browser itself. */
 const OPENER_GRACE_MS = 2000;

@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { CliError } from "../errors.ts";
-import { readText } from "../store/files.ts";
+import { CliError } from "../base/errors.ts";
+import { readText } from "../base/files.ts";
 
 /** Lets the user change `text` in their editor. `filename` tells the editor what to highlight. */
 export async function editText(text: string, filename: string): Promise<string> {

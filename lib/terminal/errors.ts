@@ -1,6 +1,7 @@
-import { CliError, messageOf } from "../errors.ts";
+import { CliError, messageOf } from "../base/errors.ts";
+import { redact } from "../base/quoting.ts";
 import type { Io } from "./io.ts";
-import { indent, redact } from "./text.ts";
+import { indent } from "./text.ts";
 
 /** Prints the error that ended a command, and returns the exit code for it. */
 export function reportError(io: Io, thrown: unknown): number {

@@ -1,4 +1,4 @@
-import { EXIT, interrupted } from "../errors.ts";
+import { EXIT, interrupted } from "../base/errors.ts";
 import type { Io } from "./io.ts";
 
 const SIGNALS: readonly Deno.Signal[] = Deno.build.os === "windows"

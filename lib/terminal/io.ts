@@ -1,6 +1,7 @@
+import { redact } from "../base/quoting.ts";
 import { OutputStream } from "./stream.ts";
 import { createStyle, type Style } from "./style.ts";
-import { harmless, redact, stripColour, truncate } from "./text.ts";
+import { harmless, stripColour, truncate } from "./text.ts";
 
 export interface IoOptions {
   json: boolean;

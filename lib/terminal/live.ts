@@ -1,6 +1,6 @@
-import { abortable, sleep } from "../async.ts";
-import { CliError, interrupted } from "../errors.ts";
-import { formatElapsed } from "../format.ts";
+import { CliError, interrupted } from "../base/errors.ts";
+import { formatElapsed } from "../base/format.ts";
+import { abortable, sleep } from "../base/waiting.ts";
 import { type Io, terminalSize } from "./io.ts";
 import { spread } from "./layout.ts";
 import { Screen, type Size } from "./screen.ts";

@@ -1,4 +1,4 @@
-import { formatDuration } from "../plan/quantities.ts";
+import { formatDuration } from "../base/quantities.ts";
 import type { Io } from "./io.ts";
 
 const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";

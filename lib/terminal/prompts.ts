@@ -1,5 +1,5 @@
 import type * as Clack from "@clack/prompts";
-import { CliError, interrupted, usageError } from "../errors.ts";
+import { CliError, interrupted, usageError } from "../base/errors.ts";
 import type { Io } from "./io.ts";
 import { harmless } from "./text.ts";
 

@@ -1,6 +1,7 @@
+import { redact } from "../base/quoting.ts";
 import type { Io } from "./io.ts";
-import { captureKeys } from "./keys.ts";
-import { harmless, redact, truncate } from "./text.ts";
+import { captureKeys } from "./keystrokes.ts";
+import { harmless, truncate } from "./text.ts";
 
 export interface Size {
   columns: number;

@@ -3,7 +3,6 @@ import measure from "fast-string-width";
 
 const COLOUR = /\x1b\[[\d;]*m/g;
 const COLOUR_OR_CONTROL = /(\x1b\[[\d;]*m)|[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
-const SECRET = /\b(sk-mgpux-|as-|ws-|hf_)[A-Za-z0-9]{12,}/g;
 
 /** The number of terminal columns that one line takes. */
 export function widthOf(line: string): number {
@@ -52,14 +51,4 @@ export function stripColour(text: string): string {
 /** Keeps text from elsewhere from steering the terminal. Only colours, tabs and line feeds survive. */
 export function harmless(text: string): string {
   return text.replace(/\r+$/gm, "").replace(COLOUR_OR_CONTROL, (_, colour?: string) => colour ?? "\ufffd");
-}
-
-/** Hides whatever is shaped like an API key, a Modal token secret or a Hugging Face token. */
-export function redact(text: string): string {
-  return text.replace(SECRET, "$1***");
-}
-
-/** One word of a POSIX command line that means exactly `word`. */
-export function shellQuote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

@@ -2,15 +2,15 @@ import { ApiError } from "../errors.ts";
 import type { KeyUsage } from "../formats/usage.ts";
 import { RollingCount } from "../metrics/series.ts";
 import type { ApiKey } from "./key_ring.ts";
-import { DAY_MS, type Ledger } from "./ledger.ts";
+import { DAY_MS, type UsageLog } from "./usage_log.ts";
 
 /** Holds each key to its requests a minute and tokens a day. */
 export class Quotas {
-  readonly #ledger: Ledger;
+  readonly #usageLog: UsageLog;
   readonly #lastMinute = new Map<string, RollingCount>();
 
-  constructor(ledger: Ledger) {
-    this.#ledger = ledger;
+  constructor(usageLog: UsageLog) {
+    this.#usageLog = usageLog;
   }
 
   /**
@@ -19,13 +19,13 @@ export class Quotas {
    * @throws {ApiError} 429, without counting it, if the key is at one of its limits.
    */
   spend(key: ApiKey, nowMs: number): KeyUsage {
-    if (this.#ledger.tokensToday(key, nowMs) >= key.tokensPerDay) {
+    if (this.#usageLog.tokensToday(key, nowMs) >= key.tokensPerDay) {
       const message = `This API key has used its ${key.tokensPerDay} tokens for today. The quota renews at 00:00 UTC.`;
       const afterSeconds = Math.ceil((DAY_MS - nowMs % DAY_MS) / 1000);
       throw new ApiError(429, "insufficient_quota", message, { afterSeconds, never: true });
     }
     if (key.rpm < Infinity) this.#spendRequest(key, nowMs);
-    return this.#ledger.charge(key, nowMs);
+    return this.#usageLog.charge(key, nowMs);
   }
 
   #spendRequest(key: ApiKey, nowMs: number): void {

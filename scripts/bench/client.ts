@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
 import { Agent, request } from "node:http";
-import { CliError } from "../../lib/errors.ts";
+import { CliError } from "../../lib/base/errors.ts";
 import { CHAT_PATH, HEADERS } from "./rig.ts";
 
 const agent = new Agent({ keepAlive: true });

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
-import { CliError } from "../../lib/errors.ts";
-import { hashFile } from "../../lib/workspace/hash.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { hashFile } from "../../lib/hub/files/hash.ts";
 import { ROOT } from "../release/script.ts";
 import type { Section } from "./section.ts";
 import { fixed } from "./statistics.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { CliError } from "../../lib/errors.ts";
+import { CliError } from "../../lib/base/errors.ts";
 
 /** The unit of CPU time in `/proc`, which Linux fixes at 100 a second. */
 const TICK_MS = 10;

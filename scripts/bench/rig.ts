@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { CliError } from "../../lib/errors.ts";
-import { freePort } from "../../lib/ports.ts";
+import { CliError } from "../../lib/base/errors.ts";
+import { freePort } from "../../lib/base/ports.ts";
 import type { ProxyConfig } from "../../proxy/formats/config.ts";
 import type { KeyRecord } from "../../proxy/formats/keys.ts";
 import { proxyBundle } from "../../templates/mod.ts";

@@ -1,7 +1,7 @@
-import { CliError } from "../../lib/errors.ts";
+import { CliError } from "../../lib/base/errors.ts";
 import type { Stats } from "../../proxy/formats/stats.ts";
-import { LITELLM_VERSION, PORTKEY_VERSION, portkeyHeaders, startLiteLlm, startNginx, startPortkey } from "./peers.ts";
 import { run } from "../release/script.ts";
+import { LITELLM_VERSION, PORTKEY_VERSION, portkeyHeaders, startLiteLlm, startNginx, startPortkey } from "./peers.ts";
 import type { Service } from "./processes.ts";
 import { CHAT_PATH, chatBody, HEADERS, Rig } from "./rig.ts";
 import type { Report, Section, Target } from "./section.ts";

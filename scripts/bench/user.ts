@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { CliError } from "../../lib/errors.ts";
+import { CliError } from "../../lib/base/errors.ts";
 import { buildBundle } from "../release/bundle.ts";
 import { install } from "../release/installer.ts";
 import { ROOT, scratchFolder } from "../release/script.ts";

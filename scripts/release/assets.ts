@@ -1,7 +1,7 @@
 /** The files of a release. Their names hold no version, so that `releases/latest/download/NAME` finds them. */
 import { createHash } from "node:crypto";
 import { join } from "node:path";
-import { CliError, usageError } from "../../lib/errors.ts";
+import { CliError, usageError } from "../../lib/base/errors.ts";
 
 export const TARGETS = [
   "x86_64-unknown-linux-gnu",

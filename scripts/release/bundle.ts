@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { writeAtomic } from "../../lib/store/files.ts";
+import { writeAtomic } from "../../lib/base/files.ts";
 import { buildProxy, readTemplates, withoutCachePaths } from "../../templates/checkout.ts";
 import { thirdPartyLicences } from "./licences.ts";
 import { emptyFolder, ROOT, run } from "./script.ts";

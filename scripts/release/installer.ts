@@ -1,8 +1,8 @@
 import { cp } from "node:fs/promises";
 import { delimiter, join, relative } from "node:path";
-import { fileError, withLock } from "../../lib/store/files.ts";
-import { expandPath, userFolder } from "../../lib/store/paths.ts";
-import { VERSION } from "../../lib/version.ts";
+import { fileError, withLock } from "../../lib/base/files.ts";
+import { expandPath, userFolder } from "../../lib/base/paths.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import { posixLauncher, windowsLauncher } from "./launchers.ts";
 
 /** The copy before this one stays, because a command that is still running loads its parts on demand. */

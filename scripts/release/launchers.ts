@@ -2,7 +2,7 @@
  * The scripts that start an installed bundle. `deno install` would write ones that need `deno` on the PATH, where
  * `npx deno` leaves none. These use the Deno that installed them, and the PATH's if that one has gone.
  */
-import { shellQuote } from "../../lib/terminal/text.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
 
 /**
  * No `deno.json` or `package.json` of the user's may apply. The young heap starts at 8 MB, so that a short command

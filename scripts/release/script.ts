@@ -1,8 +1,8 @@
 /** What the build and release scripts share. */
 import { join } from "node:path";
-import { CliError } from "../../lib/errors.ts";
-import { Io } from "../../lib/terminal/io.ts";
+import { CliError } from "../../lib/base/errors.ts";
 import { printError } from "../../lib/terminal/errors.ts";
+import { Io } from "../../lib/terminal/io.ts";
 
 export const ROOT = join(import.meta.dirname ?? ".", "..", "..");
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../../lib/errors.ts";
-import { freePort } from "../../lib/ports.ts";
+import { messageOf } from "../../lib/base/errors.ts";
+import { freePort } from "../../lib/base/ports.ts";
 import { listJsonFiles } from "../../proxy/files.ts";
 import type { KeyRecord } from "../../proxy/formats/keys.ts";
 import type { Health, Stats } from "../../proxy/formats/stats.ts";

@@ -5,7 +5,7 @@ import { suggest } from "../../commands/completions/suggest.ts";
 import { walk } from "../../commands/framework/dispatch.ts";
 import { flagName, isFlag } from "../../commands/framework/parameters.ts";
 import { root } from "../../commands/index.ts";
-import { createKey, revokeKey } from "../../lib/store/keys.ts";
+import { createKey, revokeKey } from "../../lib/keys/key_file.ts";
 import { newUser } from "../support/cli.ts";
 
 /** The suggested words, or the kind of path that the shell is to offer. */

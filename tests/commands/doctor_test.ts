@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { createKey, keyFilePath } from "../../lib/store/keys.ts";
+import { createKey, keyFilePath } from "../../lib/keys/key_file.ts";
 import { newUser } from "../support/cli.ts";
 import { startModal, Status } from "../support/modal/mod.ts";
 import { inTerminal } from "../support/terminal.ts";

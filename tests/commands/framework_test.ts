@@ -4,7 +4,7 @@ import { argument, flag, withDefault } from "../../commands/framework/parameters
 import { parseOptions, peekGlobalFlags } from "../../commands/framework/parse.ts";
 import { root } from "../../commands/index.ts";
 import { choiceFlag } from "../../commands/shared/values.ts";
-import { wholeNumber } from "../../lib/plan/quantities.ts";
+import { wholeNumber } from "../../lib/base/quantities.ts";
 
 const PARAMETERS = {
   script: argument.required("SCRIPT", ""),

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { FAMILIES } from "../../lib/plan/presets.ts";
+import { FAMILIES } from "../../lib/models/presets.ts";
 import { newUser } from "../support/cli.ts";
 import { TEST_CACHE } from "../support/python.ts";
 import { installRealVllm, onlineEnv, REAL_MODEL, REAL_START_MS } from "../support/real_vllm.ts";

@@ -1,8 +1,8 @@
 /** Spends real money, on the account that MODAL_TOKEN_ID and MODAL_TOKEN_SECRET name. See docs/live-checks.md. */
 import assert from "node:assert/strict";
+import { appFolder, findState } from "../../lib/launch/state.ts";
 import { createModal } from "../../lib/modal/client.ts";
 import { orMissing } from "../../lib/modal/errors.ts";
-import { appFolder, findState } from "../../lib/modal/serve/state.ts";
 import { newUser } from "../support/cli.ts";
 import { servedJourney } from "../support/served_journey.ts";
 import { eventually } from "../support/wait.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { VERSION } from "../../lib/version.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import { archiveName, TARGETS } from "../../scripts/release/assets.ts";
 import { succeed } from "../support/checkout.ts";
 import { newUser, ROOT } from "../support/cli.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { VERSION } from "../../lib/version.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import { archive } from "../../scripts/release/archives.ts";
 import { copyCheckout, succeed } from "../support/checkout.ts";
 import { newUser } from "../support/cli.ts";

@@ -1,7 +1,7 @@
 /** Presses Tab in real shells, then Enter, and looks at the arguments that the program gets. */
 import { join } from "node:path";
-import { createKey } from "../../lib/store/keys.ts";
-import { shellQuote } from "../../lib/terminal/text.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
+import { createKey } from "../../lib/keys/key_file.ts";
 import { CLI, newUser } from "../support/cli.ts";
 import { inTerminal } from "../support/terminal.ts";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { shellQuote } from "../../lib/terminal/text.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
 import { installFakeVllm } from "./engine.ts";
 
 /**

@@ -3,7 +3,7 @@
  * wants the Debian package `libnuma1`. A start takes about a minute, so share one server among steps.
  */
 import { dirname, join } from "node:path";
-import { shellQuote } from "../../lib/terminal/text.ts";
+import { shellQuote } from "../../lib/base/quoting.ts";
 import { pythonEnvironment } from "./python.ts";
 
 const VERSION = "0.32.0";

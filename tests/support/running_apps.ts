@@ -1,4 +1,4 @@
-import { launchTags } from "../../lib/modal/tags.ts";
+import { launchTags } from "../../lib/launch/tags.ts";
 import { newUser } from "./cli.ts";
 
 /** A user with a profile for each of the stand-in's workspaces. The first is active. */

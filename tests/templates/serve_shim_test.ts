@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { containerConfig } from "../../lib/modal/serve/container.ts";
-import { grantKeys } from "../../lib/modal/serve/keys.ts";
-import { findState } from "../../lib/modal/serve/state.ts";
-import { SERVE_PLAN } from "../../lib/plan/serve/plan.ts";
+import { grantKeys } from "../../lib/keys/deployed.ts";
+import { findState } from "../../lib/launch/state.ts";
+import { containerConfig } from "../../lib/serve/deploy/container.ts";
+import { SERVE_PLAN } from "../../lib/serve/plan/plan.ts";
 import { newUser, ROOT } from "../support/cli.ts";
 import { startModal, Status } from "../support/modal/mod.ts";
 import { testPython } from "../support/python.ts";

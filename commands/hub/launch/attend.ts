@@ -1,15 +1,15 @@
 // Stays with a session that this command launched, and sees it out.
 
-import { CliError, EXIT } from "../../../lib/errors.ts";
-import { formatUsd } from "../../../lib/format.ts";
+import { CliError, EXIT } from "../../../lib/base/errors.ts";
+import { formatUsd } from "../../../lib/base/format.ts";
+import type { Pulled } from "../../../lib/hub/files/pull.ts";
+import { type Ending, endingOf, stopGently, waitForEnd } from "../../../lib/hub/session/ending.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
+import { release } from "../../../lib/hub/session/start.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { type Ending, endingOf, stopGently, waitForEnd } from "../../../lib/modal/hub/ending.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
-import { release } from "../../../lib/modal/hub/start.ts";
 import type { Volume } from "../../../lib/modal/volumes.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
-import type { Pulled } from "../../../lib/workspace/pull.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
 import { explainEnding, limitsOf, pullHint, sessionJson, stillRunning, usageLine } from "../session/describe.ts";

@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { exportFiles, RUNNER_FILE } from "../../../lib/modal/hub/export.ts";
-import { listSessions } from "../../../lib/modal/hub/sessions.ts";
-import { HUB_PLAN, type HubPlan, resourcesOf } from "../../../lib/plan/hub/plan.ts";
-import { hourlyCost } from "../../../lib/plan/prices.ts";
-import { shellQuote } from "../../../lib/terminal/text.ts";
+import { shellQuote } from "../../../lib/base/quoting.ts";
+import { hourlyCost } from "../../../lib/cost/prices.ts";
+import { HUB_PLAN, type HubPlan, resourcesOf } from "../../../lib/hub/plan/plan.ts";
+import { exportFiles, RUNNER_FILE } from "../../../lib/hub/session/export.ts";
+import { listSessions } from "../../../lib/hub/session/sessions.ts";
 import type { Context } from "../../context.ts";
 import { checkBudget, currentRates } from "../../shared/cost.ts";
 import { writeExportFiles } from "../../shared/export.ts";

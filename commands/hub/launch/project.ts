@@ -1,12 +1,12 @@
 // The folder's side of a launch: what is uploaded, and whether the plan makes sense for it.
 
 import { isAbsolute, join, relative } from "node:path";
-import { interrupted, usageError } from "../../../lib/errors.ts";
+import { interrupted, usageError } from "../../../lib/base/errors.ts";
+import { fileError } from "../../../lib/base/files.ts";
+import { userFolder } from "../../../lib/base/paths.ts";
+import { didYouMean } from "../../../lib/base/suggest.ts";
+import { type LocalFile, type Scan, scanFolder } from "../../../lib/hub/files/scan.ts";
 import { bytesOf } from "../../../lib/modal/content.ts";
-import { fileError } from "../../../lib/store/files.ts";
-import { userFolder } from "../../../lib/store/paths.ts";
-import { didYouMean } from "../../../lib/suggest.ts";
-import { type LocalFile, type Scan, scanFolder } from "../../../lib/workspace/scan.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
 

@@ -1,10 +1,10 @@
-import { CliError, interrupted } from "../../../lib/errors.ts";
+import { CliError, interrupted } from "../../../lib/base/errors.ts";
+import { formatGpu } from "../../../lib/cost/gpus.ts";
+import type { Recipe } from "../../../lib/hub/session/recipe.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
+import { release, startSession } from "../../../lib/hub/session/start.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import type { Recipe } from "../../../lib/modal/hub/recipe.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
-import { release, startSession } from "../../../lib/modal/hub/start.ts";
 import { BuildError } from "../../../lib/modal/images.ts";
-import { formatGpu } from "../../../lib/plan/gpus.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";

@@ -1,11 +1,11 @@
-import { CliError } from "../../../lib/errors.ts";
-import { formatBytes, plural } from "../../../lib/format.ts";
+import { CliError } from "../../../lib/base/errors.ts";
+import { formatBytes, plural } from "../../../lib/base/format.ts";
+import { planPush, type Push, sendFiles } from "../../../lib/hub/files/push.ts";
+import { type LocalFile, scanFolder } from "../../../lib/hub/files/scan.ts";
+import { openWorkspace, type Workspace } from "../../../lib/hub/files/workspace.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { ensureVolume, type Volume } from "../../../lib/modal/volumes.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
-import { planPush, type Push, sendFiles } from "../../../lib/workspace/push.ts";
-import { type LocalFile, scanFolder } from "../../../lib/workspace/scan.ts";
-import { openWorkspace, type Workspace } from "../../../lib/workspace/workspace.ts";
 import type { Context } from "../../context.ts";
 import { listSome } from "../session/describe.ts";
 import { countBytes } from "../session/transfer.ts";
@@ -58,7 +58,7 @@ async function send(
 ): Promise<void> {
   if (files.length === 0) {
     ctx.io.success("Nothing to upload");
-    return await workspace.ledger.save();
+    return await workspace.synced.save();
   }
   using progress = new Progress(ctx.io, `Uploading ${size}`);
   const modal = workspace.modal.with({ signal: ctx.signal });

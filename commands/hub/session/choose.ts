@@ -1,8 +1,8 @@
-import { CliError, usageError } from "../../../lib/errors.ts";
-import { formatElapsed } from "../../../lib/format.ts";
+import { CliError, usageError } from "../../../lib/base/errors.ts";
+import { formatElapsed } from "../../../lib/base/format.ts";
+import { didYouMean } from "../../../lib/base/suggest.ts";
+import { listSessions, type Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { listSessions, type Session } from "../../../lib/modal/hub/sessions.ts";
-import { didYouMean } from "../../../lib/suggest.ts";
 import type { Context } from "../../context.ts";
 import { gpuOf, spentBy } from "./describe.ts";
 

@@ -1,8 +1,8 @@
-import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/format.ts";
-import type { Ending, Reason } from "../../../lib/modal/hub/ending.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
-import { formatGpu } from "../../../lib/plan/gpus.ts";
-import { defaultVolumeName } from "../../../lib/workspace/names.ts";
+import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/base/format.ts";
+import { formatGpu } from "../../../lib/cost/gpus.ts";
+import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
+import type { Ending, Reason } from "../../../lib/hub/session/ending.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
 
 const NAMED_PATHS = 10;
 

@@ -1,9 +1,9 @@
-import { formatBytes, plural } from "../../../lib/format.ts";
+import { formatBytes, plural } from "../../../lib/base/format.ts";
+import { type Pulled, pullFiles, type PullOptions } from "../../../lib/hub/files/pull.ts";
+import { openWorkspace } from "../../../lib/hub/files/workspace.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Volume } from "../../../lib/modal/volumes.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
-import { type Pulled, pullFiles, type PullOptions } from "../../../lib/workspace/pull.ts";
-import { openWorkspace } from "../../../lib/workspace/workspace.ts";
 import type { Context } from "../../context.ts";
 import { listSome } from "./describe.ts";
 import { countBytes } from "./transfer.ts";

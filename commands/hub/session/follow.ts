@@ -1,9 +1,9 @@
-import { abortable } from "../../../lib/async.ts";
-import { messageOf } from "../../../lib/errors.ts";
+import { messageOf } from "../../../lib/base/errors.ts";
+import { abortable } from "../../../lib/base/waiting.ts";
+import { endingOf, waitForEnd } from "../../../lib/hub/session/ending.ts";
+import { streamOutput } from "../../../lib/hub/session/output.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { endingOf, waitForEnd } from "../../../lib/modal/hub/ending.ts";
-import { streamOutput } from "../../../lib/modal/hub/output.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import type { Context } from "../../context.ts";
 import { explainEnding, usageLine } from "./describe.ts";
 

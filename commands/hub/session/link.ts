@@ -1,9 +1,9 @@
-import { abortable } from "../../../lib/async.ts";
-import { CliError, messageOf } from "../../../lib/errors.ts";
+import { CliError, messageOf } from "../../../lib/base/errors.ts";
+import { abortable } from "../../../lib/base/waiting.ts";
+import { endedJustNow, endingOf, waitForEnd } from "../../../lib/hub/session/ending.ts";
+import { claim } from "../../../lib/hub/session/link.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { endedJustNow, endingOf, waitForEnd } from "../../../lib/modal/hub/ending.ts";
-import { claim } from "../../../lib/modal/hub/link.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { pastLogs } from "../../../lib/modal/logs.ts";
 import { openBrowser } from "../../../lib/terminal/browser.ts";
 import { indent } from "../../../lib/terminal/text.ts";

@@ -1,12 +1,12 @@
 import { Buffer } from "node:buffer";
-import { abortable } from "../../../lib/async.ts";
-import { CliError, messageOf, usageError } from "../../../lib/errors.ts";
+import { CliError, messageOf, usageError } from "../../../lib/base/errors.ts";
+import { abortable } from "../../../lib/base/waiting.ts";
+import { type Channel, openChannel } from "../../../lib/hub/session/control.ts";
+import { endedJustNow, waitForEnd } from "../../../lib/hub/session/ending.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { type Channel, openChannel } from "../../../lib/modal/hub/control.ts";
-import { endedJustNow, waitForEnd } from "../../../lib/modal/hub/ending.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { terminalSize } from "../../../lib/terminal/io.ts";
-import { captureKeys } from "../../../lib/terminal/keys.ts";
+import { captureKeys } from "../../../lib/terminal/keystrokes.ts";
 import type { Context } from "../../context.ts";
 
 /** Windows has no signal for a new size. */

@@ -1,4 +1,4 @@
-import { formatBytes } from "../../../lib/format.ts";
+import { formatBytes } from "../../../lib/base/format.ts";
 import type { Progress } from "../../../lib/terminal/progress.ts";
 
 /** Shows how far a transfer of `total` bytes has got. The result takes the size of each piece that is done. */

@@ -1,7 +1,7 @@
-import { CliError } from "../../../lib/errors.ts";
+import { CliError } from "../../../lib/base/errors.ts";
+import { endingOf } from "../../../lib/hub/session/ending.ts";
+import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { endingOf } from "../../../lib/modal/hub/ending.ts";
-import type { Session } from "../../../lib/modal/hub/sessions.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { connect } from "../../shared/modal.ts";

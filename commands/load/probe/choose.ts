@@ -1,11 +1,11 @@
-import { mapLimited } from "../../../lib/async.ts";
-import { CliError } from "../../../lib/errors.ts";
+import { CliError } from "../../../lib/base/errors.ts";
+import { quote } from "../../../lib/base/quantities.ts";
+import { didYouMean } from "../../../lib/base/suggest.ts";
+import { mapLimited } from "../../../lib/base/waiting.ts";
+import { listContainers, type ProbeTarget } from "../../../lib/launch/probe/containers.ts";
 import { type App, APP_PREFIX, listApps } from "../../../lib/modal/apps.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { type Container, listContainers } from "../../../lib/modal/probe/containers.ts";
 import { withinLimit } from "../../../lib/modal/time_limit.ts";
-import { quote } from "../../../lib/plan/quantities.ts";
-import { didYouMean } from "../../../lib/suggest.ts";
 import type { Context } from "../../context.ts";
 
 interface Wanted {
@@ -17,7 +17,7 @@ const PARALLEL_APPS = 16;
 const LOOK_FURTHER = "`m-gpux status --all` looks in every profile and environment.";
 
 /** The running container that the user means, asked for if several could be. */
-export async function chooseContainer(ctx: Context, modal: Modal, wanted: Wanted): Promise<Container> {
+export async function chooseContainer(ctx: Context, modal: Modal, wanted: Wanted): Promise<ProbeTarget> {
   const all = await withinLimit(modal, async (modal) => {
     const apps = named(modal, await listApps(modal), wanted.app);
     return (await mapLimited(apps, PARALLEL_APPS, (app) => listContainers(modal, app))).flat();
@@ -47,7 +47,7 @@ function named({ profile }: Modal, apps: App[], name: string | undefined): App[]
   throw new CliError(`There is no app ${quote(name)} in "${profile}"`, { nextStep: others + LOOK_FURTHER });
 }
 
-function withId(containers: Container[], id: string): Container {
+function withId(containers: ProbeTarget[], id: string): ProbeTarget {
   const found = containers.find((container) => container.id === id.trim());
   if (found) return found;
   throw new CliError(`No running container has the id ${quote(id)}`, {
@@ -55,7 +55,7 @@ function withId(containers: Container[], id: string): Container {
   });
 }
 
-function nothingRunning({ profile }: Modal, [queued]: Container[], name: string | undefined): CliError {
+function nothingRunning({ profile }: Modal, [queued]: ProbeTarget[], name: string | undefined): CliError {
   if (queued) {
     return new CliError(`"${queued.app.name}" is still waiting for a machine`, { nextStep: "Try again in a moment." });
   }

@@ -1,5 +1,5 @@
-import { formatElapsed, plural } from "../../../lib/format.ts";
-import type { Sample } from "../../../lib/modal/probe/sample.ts";
+import { formatElapsed, plural } from "../../../lib/base/format.ts";
+import type { Sample } from "../../../lib/launch/probe/sample.ts";
 import { sparkline } from "../../../lib/terminal/charts.ts";
 import { heading, plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
@@ -58,7 +58,7 @@ function noGpu({ latest: { gpus, gpuError }, style, width }: ProbeFrame): string
 function hostBlock(frame: ProbeFrame): string[] {
   const { style, width, latest: { cpu } } = frame;
   const cores = cpu.cores ? plural(cpu.cores, "processor") : "";
-  return [heading(style, style.bold("Container"), width, cores), ...meterRows(frame, hostMeters)];
+  return [heading(style, style.bold("ProbeTarget"), width, cores), ...meterRows(frame, hostMeters)];
 }
 
 function meterRows(frame: ProbeFrame, meters: (reading: ProbeReading) => Meter[]): string[] {

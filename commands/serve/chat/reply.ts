@@ -1,5 +1,5 @@
-import { type ChatRequest, type Reply, streamChat } from "../../../lib/api/chat.ts";
-import type { Api } from "../../../lib/api/client.ts";
+import { type ChatRequest, type Reply, streamChat } from "../../../lib/serve/api/chat.ts";
+import type { Api } from "../../../lib/serve/api/client.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { OutputStream } from "../../../lib/terminal/stream.ts";

@@ -1,8 +1,8 @@
-import { KEY_VARIABLE } from "../../../lib/api/snippets.ts";
-import { isLoopback } from "../../../lib/api/url.ts";
-import { findLocalServers } from "../../../lib/engine/local/servers.ts";
-import { CliError, usageError } from "../../../lib/errors.ts";
-import { findKey, readKeys, secretOf, usableKey } from "../../../lib/store/keys.ts";
+import { CliError, usageError } from "../../../lib/base/errors.ts";
+import { findKey, readKeys, secretOf, usableKey } from "../../../lib/keys/key_file.ts";
+import { KEY_VARIABLE } from "../../../lib/serve/api/snippets.ts";
+import { isLoopback } from "../../../lib/serve/api/url.ts";
+import { findLocalServers } from "../../../lib/serve/local/servers.ts";
 import type { Context } from "../../framework/mod.ts";
 import { findDeployment, findTarget, type Target, type TargetOptions } from "../target.ts";
 

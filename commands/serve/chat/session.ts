@@ -1,8 +1,8 @@
-import type { ChatRequest, Message } from "../../../lib/api/chat.ts";
-import type { Api } from "../../../lib/api/client.ts";
-import { ApiError } from "../../../lib/api/errors.ts";
-import { abortable } from "../../../lib/async.ts";
-import { CliError, interrupted } from "../../../lib/errors.ts";
+import { CliError, interrupted } from "../../../lib/base/errors.ts";
+import { abortable } from "../../../lib/base/waiting.ts";
+import type { ChatRequest, Message } from "../../../lib/serve/api/chat.ts";
+import type { Api } from "../../../lib/serve/api/client.ts";
+import { ApiError } from "../../../lib/serve/api/errors.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import { LineEditor } from "../../../lib/terminal/line_editor.ts";
 import type { Context } from "../../framework/mod.ts";

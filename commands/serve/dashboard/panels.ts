@@ -1,4 +1,4 @@
-import { highestOf, type Reading, sumOf } from "../../../lib/monitor/reading.ts";
+import { highestOf, type Reading, sumOf } from "../../../lib/serve/monitor/reading.ts";
 import { areaChart, peak } from "../../../lib/terminal/charts.ts";
 import { heading, plainLine, sideBySide, spread } from "../../../lib/terminal/layout.ts";
 import type { Frame } from "../../../lib/terminal/live.ts";

@@ -1,12 +1,12 @@
-import { formatElapsed, formatUsd, plural } from "../../../lib/format.ts";
-import { highestOf, type Reading, type ServerState } from "../../../lib/monitor/reading.ts";
-import { serveCommand } from "../../../lib/next_steps.ts";
+import { formatElapsed, formatUsd, plural } from "../../../lib/base/format.ts";
+import { serveCommand } from "../../../lib/launch/next_steps.ts";
+import { highestOf, type Reading, type ServerState } from "../../../lib/serve/monitor/reading.ts";
 import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import type { Style } from "../../../lib/terminal/style.ts";
 import { truncate, wrap } from "../../../lib/terminal/text.ts";
-import { keyPanel } from "./keys.ts";
 import { figurePanels, gpuPanel, ratePanels } from "./panels.ts";
+import { keyPanel } from "./usage_table.ts";
 
 const COLOURS: Record<ServerState, keyof Style> = {
   ready: "green",

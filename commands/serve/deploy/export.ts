@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { exportFiles, RUNNER_FILE } from "../../../lib/modal/serve/export.ts";
-import { appNameOf } from "../../../lib/plan/serve/names.ts";
-import type { ServePlan } from "../../../lib/plan/serve/plan.ts";
-import { readKeys, usableKey } from "../../../lib/store/keys.ts";
-import { shellQuote } from "../../../lib/terminal/text.ts";
+import { shellQuote } from "../../../lib/base/quoting.ts";
+import { readKeys, usableKey } from "../../../lib/keys/key_file.ts";
+import { appNameOf } from "../../../lib/launch/names.ts";
+import { exportFiles, RUNNER_FILE } from "../../../lib/serve/deploy/export.ts";
+import type { ServePlan } from "../../../lib/serve/plan/plan.ts";
 import type { Context } from "../../context.ts";
 import { writeExportFiles } from "../../shared/export.ts";
 

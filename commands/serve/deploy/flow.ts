@@ -1,10 +1,10 @@
-import { workspaceOf } from "../../../lib/modal/login.ts";
-import { findPrevious } from "../../../lib/modal/serve/rollout.ts";
-import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
-import { appNameOf } from "../../../lib/plan/serve/names.ts";
-import { resourcesOf, type ServePlan } from "../../../lib/plan/serve/plan.ts";
-import { vllmCommand } from "../../../lib/plan/serve/vllm.ts";
-import { readKeys } from "../../../lib/store/keys.ts";
+import { workspaceOf } from "../../../lib/accounts/login.ts";
+import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
+import { readKeys } from "../../../lib/keys/key_file.ts";
+import { appNameOf } from "../../../lib/launch/names.ts";
+import { findPrevious } from "../../../lib/serve/deploy/rollout.ts";
+import { resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import { vllmCommand } from "../../../lib/serve/plan/vllm.ts";
 import type { Context } from "../../context.ts";
 import { checkBudget, currentRates } from "../../shared/cost.ts";
 import { connect } from "../../shared/modal.ts";

@@ -1,8 +1,8 @@
-import { plural } from "../../../lib/format.ts";
-import { grantKeys, readDeployedKeys, recordRevocations } from "../../../lib/modal/serve/keys.ts";
-import type { State } from "../../../lib/modal/serve/state.ts";
-import { quote } from "../../../lib/plan/quantities.ts";
-import { readKeys, type SecretKey, statusOf, updateKeys } from "../../../lib/store/keys.ts";
+import { plural } from "../../../lib/base/format.ts";
+import { quote } from "../../../lib/base/quantities.ts";
+import { grantKeys, readDeployedKeys, recordRevocations } from "../../../lib/keys/deployed.ts";
+import { readKeys, type SecretKey, statusOf, updateKeys } from "../../../lib/keys/key_file.ts";
+import type { State } from "../../../lib/launch/state.ts";
 import { hashOf } from "../../../proxy/formats/keys.ts";
 import type { Context } from "../../context.ts";
 import { ensureKey } from "../../shared/keys.ts";

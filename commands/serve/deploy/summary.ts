@@ -1,11 +1,11 @@
-import { hubFromEnvironment } from "../../../lib/engine/metadata/mod.ts";
-import { formatUsd } from "../../../lib/format.ts";
+import { formatUsd } from "../../../lib/base/format.ts";
+import { parseGpu } from "../../../lib/cost/gpus.ts";
+import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { renderRunner } from "../../../lib/modal/serve/export.ts";
-import { findPrevious, type Previous } from "../../../lib/modal/serve/rollout.ts";
-import { parseGpu } from "../../../lib/plan/gpus.ts";
-import { hourlyCost, type Rates } from "../../../lib/plan/prices.ts";
-import { resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/plan/serve/plan.ts";
+import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
+import { renderRunner } from "../../../lib/serve/deploy/export.ts";
+import { findPrevious, type Previous } from "../../../lib/serve/deploy/rollout.ts";
+import { resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import type { Context } from "../../context.ts";
 import { priceLine } from "../../shared/cost.ts";
 import { checkFit, type FitRequest } from "../../shared/fit.ts";

@@ -1,12 +1,12 @@
+import { CliError } from "../../../lib/base/errors.ts";
+import { serveCommand } from "../../../lib/launch/next_steps.ts";
+import type { Modal } from "../../../lib/modal/client.ts";
+import { type Answer, EngineError } from "../../../lib/serve/api/readiness.ts";
+import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
+import { ContainerError, wake } from "../../../lib/serve/deploy/wake.ts";
+import type { Progress } from "../../../lib/terminal/progress.ts";
 import type { LoadingPhase } from "../../../proxy/formats/engine_log.ts";
 import { recogniseFailure } from "../../../proxy/formats/failures.ts";
-import { type Answer, EngineError } from "../../../lib/api/readiness.ts";
-import { CliError } from "../../../lib/errors.ts";
-import type { Modal } from "../../../lib/modal/client.ts";
-import type { Deployment } from "../../../lib/modal/serve/deployments.ts";
-import { ContainerError, wake } from "../../../lib/modal/serve/wake.ts";
-import { serveCommand } from "../../../lib/next_steps.ts";
-import type { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { LogLines } from "../log_lines.ts";
 

@@ -1,10 +1,10 @@
-import { parseTokens, wholeNumber } from "../../../lib/plan/quantities.ts";
-import { createKey, freeName, readKeys } from "../../../lib/store/keys.ts";
+import { parseTokens, wholeNumber } from "../../../lib/base/quantities.ts";
+import { createKey, freeName, readKeys } from "../../../lib/keys/key_file.ts";
+import { parseExpiry, parseKeyName } from "../../../lib/keys/values.ts";
 import { type Context, defineCommand, flag } from "../../framework/mod.ts";
 import { reportFailures } from "../../shared/modal.ts";
 import { sendNewKey } from "./deployments.ts";
 import { describeDeployments, describeLimits, summarise } from "./describe.ts";
-import { parseExpiry, parseKeyName } from "./values.ts";
 
 export default defineCommand({
   details: "Prints the key alone on stdout. Running servers and deployments accept it within seconds.",

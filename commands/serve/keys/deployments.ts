@@ -1,14 +1,14 @@
 /** Carries what the `serve keys` verbs do to deployments, in every profile and environment. None of it wakes a GPU. */
+import { CliError, messageOf } from "../../../lib/base/errors.ts";
+import { quote } from "../../../lib/base/quantities.ts";
+import { shellQuote } from "../../../lib/base/quoting.ts";
+import { grantKeys, readDeployedKeys, recordRevocations } from "../../../lib/keys/deployed.ts";
+import { readKeys, updateKeys } from "../../../lib/keys/key_file.ts";
+import { findState, listAppFolders, readUsage, type State } from "../../../lib/launch/state.ts";
+import { withinLimit } from "../../../lib/modal/time_limit.ts";
+import { listDeployments } from "../../../lib/serve/deploy/deployments.ts";
 import { hashOf, type KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { UsageFile } from "../../../proxy/formats/usage.ts";
-import { CliError, messageOf } from "../../../lib/errors.ts";
-import { listDeployments } from "../../../lib/modal/serve/deployments.ts";
-import { grantKeys, readDeployedKeys, recordRevocations } from "../../../lib/modal/serve/keys.ts";
-import { findState, listAppFolders, readUsage, type State } from "../../../lib/modal/serve/state.ts";
-import { withinLimit } from "../../../lib/modal/time_limit.ts";
-import { quote } from "../../../lib/plan/quantities.ts";
-import { readKeys, updateKeys } from "../../../lib/store/keys.ts";
-import { shellQuote } from "../../../lib/terminal/text.ts";
 import type { Context } from "../../context.ts";
 import { connect, Failure } from "../../shared/modal.ts";
 import { legacyFailures } from "./legacy.ts";

@@ -1,5 +1,5 @@
-import { formatCount, plural } from "../../../lib/format.ts";
-import { type KeyStatus, statusOf } from "../../../lib/store/keys.ts";
+import { formatCount, plural } from "../../../lib/base/format.ts";
+import { type KeyStatus, statusOf } from "../../../lib/keys/key_file.ts";
 import { expiryOf, type KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { DeploymentName } from "./deployments.ts";
 

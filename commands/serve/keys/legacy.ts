@@ -1,9 +1,9 @@
-import type { KeyRecord } from "../../../proxy/formats/keys.ts";
-import { CliError } from "../../../lib/errors.ts";
+import { CliError } from "../../../lib/base/errors.ts";
+import { quote } from "../../../lib/base/quantities.ts";
+import { appNameOf, DEFAULT_NAME } from "../../../lib/launch/names.ts";
+import { readLaunch } from "../../../lib/launch/tags.ts";
 import { appTags, findApp } from "../../../lib/modal/apps.ts";
-import { readLaunch } from "../../../lib/modal/tags.ts";
-import { quote } from "../../../lib/plan/quantities.ts";
-import { appNameOf, DEFAULT_NAME } from "../../../lib/plan/serve/names.ts";
+import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { Context } from "../../context.ts";
 import { Failure, forEachProfile } from "../../shared/modal.ts";
 import { hasAccount } from "./places.ts";

@@ -1,5 +1,5 @@
-import { formatCount } from "../../../lib/format.ts";
-import { KEY_PREFIX, readKeys, statusOf } from "../../../lib/store/keys.ts";
+import { formatCount } from "../../../lib/base/format.ts";
+import { KEY_PREFIX, readKeys, statusOf } from "../../../lib/keys/key_file.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../../lib/terminal/table.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";

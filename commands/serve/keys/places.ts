@@ -1,7 +1,7 @@
+import { readProfiles } from "../../../lib/accounts/profiles.ts";
+import { findState, type State } from "../../../lib/launch/state.ts";
 import { listEnvironments } from "../../../lib/modal/apps.ts";
 import type { Account, Modal } from "../../../lib/modal/client.ts";
-import { findState, type State } from "../../../lib/modal/serve/state.ts";
-import { readProfiles } from "../../../lib/store/profiles.ts";
 import type { Context } from "../../context.ts";
 import { chosenAccount, Failure, forEachProfile } from "../../shared/modal.ts";
 

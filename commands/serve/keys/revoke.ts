@@ -1,6 +1,6 @@
+import { CliError } from "../../../lib/base/errors.ts";
+import { keysNamed, readKeys, revokeKey } from "../../../lib/keys/key_file.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
-import { CliError } from "../../../lib/errors.ts";
-import { keysNamed, readKeys, revokeKey } from "../../../lib/store/keys.ts";
 import { argument, type Context, defineCommand } from "../../framework/mod.ts";
 import { reportFailures } from "../../shared/modal.ts";
 import { revokeForeignKey, sendRevocation } from "./deployments.ts";

@@ -1,4 +1,4 @@
-import { findKey, readKeys, secretOf } from "../../../lib/store/keys.ts";
+import { findKey, readKeys, secretOf } from "../../../lib/keys/key_file.ts";
 import { argument, defineCommand } from "../../framework/mod.ts";
 import { summarise } from "./describe.ts";
 

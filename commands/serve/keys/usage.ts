@@ -1,7 +1,7 @@
-import { formatCount, plural } from "../../../lib/format.ts";
-import { wholeNumber } from "../../../lib/plan/quantities.ts";
-import { findKey, keysNamed, readKeys } from "../../../lib/store/keys.ts";
-import { readLocalUsage } from "../../../lib/store/usage.ts";
+import { formatCount, plural } from "../../../lib/base/format.ts";
+import { wholeNumber } from "../../../lib/base/quantities.ts";
+import { findKey, keysNamed, readKeys } from "../../../lib/keys/key_file.ts";
+import { readLocalUsage } from "../../../lib/keys/local_usage.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { renderTable } from "../../../lib/terminal/table.ts";
 import { dayOf, type KeyUsage, sumUsage, type UsageRow } from "../../../proxy/formats/usage.ts";

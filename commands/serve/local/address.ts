@@ -1,5 +1,5 @@
-import { findLocalServers } from "../../../lib/engine/local/servers.ts";
-import { CliError, messageOf } from "../../../lib/errors.ts";
+import { CliError, messageOf } from "../../../lib/base/errors.ts";
+import { findLocalServers } from "../../../lib/serve/local/servers.ts";
 
 export interface Address {
   host: string;

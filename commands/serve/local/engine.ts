@@ -1,14 +1,14 @@
-import type { ProxyConfig } from "../../../proxy/formats/config.ts";
-import { isLoopback } from "../../../lib/api/url.ts";
-import { abortable } from "../../../lib/async.ts";
-import { lacksChatTemplate } from "../../../lib/engine/chat_template.ts";
-import { chooseEngine, prepareEngine } from "../../../lib/engine/local/engine.ts";
-import { openModel } from "../../../lib/engine/local/model.ts";
-import { HubUnreachable } from "../../../lib/engine/metadata/mod.ts";
-import { usageError } from "../../../lib/errors.ts";
-import { readVllmFlags } from "../../../lib/plan/fit/vllm_flags.ts";
-import { parseModelId } from "../../../lib/plan/serve/model.ts";
+import { usageError } from "../../../lib/base/errors.ts";
+import { abortable } from "../../../lib/base/waiting.ts";
+import { lacksChatTemplate } from "../../../lib/models/chat_template.ts";
+import { readVllmFlags } from "../../../lib/models/fit/vllm_flags.ts";
+import { HubUnreachable } from "../../../lib/models/metadata/mod.ts";
+import { isLoopback } from "../../../lib/serve/api/url.ts";
+import { chooseEngine, prepareEngine } from "../../../lib/serve/local/engine.ts";
+import { openModel } from "../../../lib/serve/local/model.ts";
+import { parseModelId } from "../../../lib/serve/plan/model.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
+import type { ProxyConfig } from "../../../proxy/formats/config.ts";
 import type { Context } from "../../framework/mod.ts";
 import { type LocalOptions, UPSTREAM_KEY_VARIABLE } from "./options.ts";
 

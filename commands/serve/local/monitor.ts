@@ -1,9 +1,9 @@
+import { CliError } from "../../../lib/base/errors.ts";
+import type { Io } from "../../../lib/terminal/io.ts";
+import { Progress } from "../../../lib/terminal/progress.ts";
 import type { EngineFailure } from "../../../proxy/formats/engine_log.ts";
 import type { EngineState } from "../../../proxy/formats/stats.ts";
 import type { ProxyHooks } from "../../../proxy/server.ts";
-import { CliError } from "../../../lib/errors.ts";
-import type { Io } from "../../../lib/terminal/io.ts";
-import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Backend } from "./engine.ts";
 import { UPSTREAM_KEY_VARIABLE } from "./options.ts";
 

@@ -1,9 +1,9 @@
-import { parseServerUrl } from "../../../lib/api/url.ts";
-import { ENGINES } from "../../../lib/engine/local/engine.ts";
-import { usageError } from "../../../lib/errors.ts";
-import { readVllmFlags } from "../../../lib/plan/fit/vllm_flags.ts";
-import { quote, wholeNumber } from "../../../lib/plan/quantities.ts";
-import { parseContext } from "../../../lib/plan/serve/model.ts";
+import { usageError } from "../../../lib/base/errors.ts";
+import { quote, wholeNumber } from "../../../lib/base/quantities.ts";
+import { readVllmFlags } from "../../../lib/models/fit/vllm_flags.ts";
+import { parseServerUrl } from "../../../lib/serve/api/url.ts";
+import { ENGINES } from "../../../lib/serve/local/engine.ts";
+import { parseContext } from "../../../lib/serve/plan/model.ts";
 import { argument, flag, type Options, withDefault } from "../../framework/mod.ts";
 import { choiceFlag } from "../../shared/values.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
-import { readProfiles } from "../../../lib/store/profiles.ts";
+import { readProfiles } from "../../../lib/accounts/profiles.ts";
 import { newUser } from "../../support/cli.ts";
 import { startModal } from "../../support/modal/mod.ts";
 import { testPython } from "../../support/python.ts";

@@ -1,5 +1,5 @@
-import { DAY_MS, HOUR_MS } from "../../../lib/billing/calendar.ts";
-import { sleep } from "../../../lib/async.ts";
+import { sleep } from "../../../lib/base/waiting.ts";
+import { DAY_MS, HOUR_MS } from "../../../lib/cost/calendar.ts";
 import { newUser } from "../../support/cli.ts";
 import { startModal } from "../../support/modal/mod.ts";
 

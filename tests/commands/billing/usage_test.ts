@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { formatDay } from "../../../lib/billing/calendar.ts";
+import { formatDay } from "../../../lib/cost/calendar.ts";
 import { Status } from "../../support/modal/mod.ts";
 import { inTerminal } from "../../support/terminal.ts";
 import { eventually } from "../../support/wait.ts";

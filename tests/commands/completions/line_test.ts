@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { MAX_LINE_LENGTH, splitLine } from "../../../commands/completions/line.ts";
 import { renderReply } from "../../../commands/completions/reply.ts";
-import { shellQuote } from "../../../lib/terminal/text.ts";
+import { shellQuote } from "../../../lib/base/quoting.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
 const tricky = fc.string({ unit: fc.constantFrom(..."ab é'\"\\$`!=:;*~#") });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createKey } from "../../../lib/store/keys.ts";
+import { createKey } from "../../../lib/keys/key_file.ts";
 import { newUser } from "../../support/cli.ts";
 import { REPLY, startEngine } from "../../support/engine.ts";
 import { startLocalServer } from "../../support/local_server.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { PLAIN_CHAT_TEMPLATE } from "../../../lib/engine/chat_template.ts";
+import { PLAIN_CHAT_TEMPLATE } from "../../../lib/models/chat_template.ts";
 import { newUser } from "../../support/cli.ts";
 import { installFakePython } from "../../support/fake_python.ts";
 import { allEnded, descendantsOf, startLocalServer } from "../../support/local_server.ts";

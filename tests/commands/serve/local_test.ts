@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { PLAIN_CHAT_TEMPLATE } from "../../../lib/engine/chat_template.ts";
-import { findLocalServers } from "../../../lib/engine/local/servers.ts";
+import { PLAIN_CHAT_TEMPLATE } from "../../../lib/models/chat_template.ts";
+import { findLocalServers } from "../../../lib/serve/local/servers.ts";
 import { newUser } from "../../support/cli.ts";
 import { installFakeVllm, REPLY, startEngine } from "../../support/engine.ts";
 import { startHub } from "../../support/huggingface.ts";

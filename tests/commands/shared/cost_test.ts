@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { checkBudget, priceLine } from "../../../commands/shared/cost.ts";
-import { HOUR_MS, monthOf } from "../../../lib/billing/calendar.ts";
-import { BUILT_IN_RATES } from "../../../lib/plan/prices.ts";
-import { writeBudget } from "../../../lib/store/budgets.ts";
+import { writeBudget } from "../../../lib/cost/budgets.ts";
+import { HOUR_MS, monthOf } from "../../../lib/cost/calendar.ts";
+import { BUILT_IN_RATES } from "../../../lib/cost/prices.ts";
 import { Status } from "../../support/modal/mod.ts";
 import { inTerminal, KEYS } from "../../support/terminal.ts";
 import { billingScene } from "../billing/support.ts";

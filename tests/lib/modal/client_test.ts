@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
+import { launchTags, readLaunch } from "../../../lib/launch/tags.ts";
 import { listApps } from "../../../lib/modal/apps.ts";
 import { createModal } from "../../../lib/modal/client.ts";
 import { attempt } from "../../../lib/modal/errors.ts";
-import { launchTags, readLaunch } from "../../../lib/modal/tags.ts";
 import { applyDeadline } from "../../../lib/modal/transport.ts";
 import { startModal, Status } from "../../support/modal/mod.ts";
 import { eventually } from "../../support/wait.ts";

@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/format.ts";
+import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/base/format.ts";
+import { redact, shellQuote } from "../../../lib/base/quoting.ts";
 import { browserCommand } from "../../../lib/terminal/browser.ts";
 import { editorCommand } from "../../../lib/terminal/editor.ts";
 import { highlight } from "../../../lib/terminal/highlight.ts";
 import { createStyle } from "../../../lib/terminal/style.ts";
 import { renderTable } from "../../../lib/terminal/table.ts";
-import { harmless, redact, shellQuote, stripColour, widthOf } from "../../../lib/terminal/text.ts";
+import { harmless, stripColour, widthOf } from "../../../lib/terminal/text.ts";
 
 const COLUMNS = [{ title: "Name", cell: ([name]) => name }, {
   title: "Cost",

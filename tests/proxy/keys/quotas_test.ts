@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { hashKey } from "../../../proxy/formats/keys.ts";
-import { Ledger } from "../../../proxy/keys/ledger.ts";
 import { Quotas } from "../../../proxy/keys/quotas.ts";
+import { UsageLog } from "../../../proxy/keys/usage_log.ts";
 import { eventually } from "../../support/wait.ts";
 import { KEY, keyRecord, OTHER_KEY, readUntil, runProxy, scratchHome, serve, statusOf } from "../harness.ts";
 
 const apiKey = (limits) => ({ sha256: hashKey(KEY), name: "main", rpm: Infinity, tokensPerDay: Infinity, ...limits });
-const newQuotas = () => new Quotas(new Ledger("never-saved", "a", assert.fail));
+const newQuotas = () => new Quotas(new UsageLog("never-saved", "a", assert.fail));
 const NOON = Date.parse("2027-01-31T12:00:00Z");
 
 Deno.test("requests a minute are counted over a moving minute, and refusals do not count", () => {
@@ -74,10 +74,10 @@ Deno.test("a damaged usage file is reported and left alone, even if it is the in
   await Deno.mkdir(folder);
   await Deno.writeTextFile(join(folder, "a.json"), '{"version":1,');
   const notices = [];
-  const ledger = new Ledger(folder, "a", (notice) => notices.push(notice));
-  await ledger.resume();
-  ledger.charge(apiKey(), NOON);
-  for (const step of ["readOthers", "save", "readOthers"]) await ledger[step]();
+  const usageLog = new UsageLog(folder, "a", (notice) => notices.push(notice));
+  await usageLog.resume();
+  usageLog.charge(apiKey(), NOON);
+  for (const step of ["readOthers", "save", "readOthers"]) await usageLog[step]();
   assert.equal(await Deno.readTextFile(join(folder, "a.json")), '{"version":1,');
   assert.deepEqual([home.read("usage").length, notices.length], [2, 1]);
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import * as fc from "fast-check";
-import { CliError } from "../../../lib/errors.ts";
+import { CliError } from "../../../lib/base/errors.ts";
 import { parseChecksums, parseRepository, TARGETS } from "../../../scripts/release/assets.ts";
 import { windowsLauncher } from "../../../scripts/release/launchers.ts";
 import { ROOT } from "../../support/cli.ts";

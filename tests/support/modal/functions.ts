@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { settingsTags } from "../../../lib/modal/serve/deployments.ts";
-import { appFolder, STATE_VOLUME } from "../../../lib/modal/serve/state.ts";
-import { findGpu } from "../../../lib/plan/gpus.ts";
+import { findGpu } from "../../../lib/cost/gpus.ts";
+import { appFolder, STATE_VOLUME } from "../../../lib/launch/state.ts";
+import { settingsTags } from "../../../lib/serve/deploy/deployments.ts";
 import { AppState } from "./apps.ts";
 import { installScheduler } from "./functions/scheduler.ts";
 import { openWebEndpoint } from "./functions/web.ts";

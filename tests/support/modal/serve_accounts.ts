@@ -3,7 +3,7 @@
  * has one deployment with a running container. It prints `{ url, profiles }`, with the `.modal.toml` table of each
  * account, and ends when its input does.
  */
-import { launchTags } from "../../../lib/modal/tags.ts";
+import { launchTags } from "../../../lib/launch/tags.ts";
 import { startModal } from "./mod.ts";
 
 const [accounts, latencyMs] = Deno.args.map(Number);

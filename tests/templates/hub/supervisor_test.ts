@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import * as fc from "fast-check";
-import { openChannel } from "../../../lib/modal/hub/control.ts";
-import { makeRecipe } from "../../../lib/modal/hub/recipe.ts";
-import { startSession } from "../../../lib/modal/hub/start.ts";
-import { HUB_PLAN } from "../../../lib/plan/hub/plan.ts";
-import { BUILT_IN_RATES } from "../../../lib/plan/prices.ts";
+import { BUILT_IN_RATES } from "../../../lib/cost/prices.ts";
+import { HUB_PLAN } from "../../../lib/hub/plan/plan.ts";
+import { openChannel } from "../../../lib/hub/session/control.ts";
+import { makeRecipe } from "../../../lib/hub/session/recipe.ts";
+import { startSession } from "../../../lib/hub/session/start.ts";
 import { newUser, ROOT } from "../../support/cli.ts";
 import { newHub } from "../../support/hub.ts";
 import { testPython } from "../../support/python.ts";

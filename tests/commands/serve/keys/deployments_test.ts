@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { readDeployedKeys } from "../../../../lib/modal/serve/keys.ts";
-import { findState } from "../../../../lib/modal/serve/state.ts";
+import { readDeployedKeys } from "../../../../lib/keys/deployed.ts";
+import { findState } from "../../../../lib/launch/state.ts";
 import { APP, deployScene, MODEL } from "../../../support/deploying.ts";
 import { Status } from "../../../support/modal/mod.ts";
 

@@ -1,0 +1,76 @@
+import { readTemplate } from "../../../templates/mod.ts";
+import type { Modal } from "../../modal/client.ts";
+import { buildImage } from "../../modal/images.ts";
+import { createMount } from "../../modal/mounts.ts";
+import type { HubPlan } from "../plan/plan.ts";
+import { SUPERVISOR_FOLDER } from "../session/paths.ts";
+import type { Dependencies } from "./dependencies.ts";
+import { packageName } from "./requirements.ts";
+
+/** Every image has these, whatever the mode, so that all modes share one cached image. */
+const SESSION_PACKAGES = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil"];
+/** `torch.compile` needs a C compiler. */
+const SYSTEM_PACKAGES = "build-essential curl git htop less nano procps tmux unzip vim-tiny";
+const SUPERVISOR_MODULES = [
+  ...["connect", "control", "gpu", "main", "meter", "notebook_config", "notebook_server"],
+  ...["processes", "session", "shell", "usage", "web_terminal"],
+];
+const PIP = "RUN python -m pip install --no-cache-dir --root-user-action ignore --disable-pip-version-check";
+
+/** One cached step. `files` are the texts that its `COPY` reads, by path. */
+export interface ImageStep {
+  commands: string[];
+  files?: Record<string, string>;
+}
+
+export function baseImage({ python }: HubPlan): string {
+  return `python:${python}-slim-bookworm`;
+}
+
+/** The steps after the base image, from the least likely to change to the most. The supervisor's costs nothing. */
+export async function imageSteps(plan: HubPlan, { requirements, constraints }: Dependencies): Promise<ImageStep[]> {
+  const namesTorch = [...requirements, ...plan.pip].some((line) => packageName(line) === "torch");
+  const apt = `apt-get update && apt-get install -y --no-install-recommends ${SYSTEM_PACKAGES}`;
+  return [
+    { commands: [`RUN ${apt}`, `${PIP} ${SESSION_PACKAGES.join(" ")}`] },
+    ...plan.torch && !namesTorch ? [{ commands: [`${PIP} torch numpy`] }] : [],
+    ...installStep("requirements", requirements, constraints),
+    ...installStep("pip", plan.pip, constraints),
+    { commands: [`COPY supervisor ${SUPERVISOR_FOLDER}`], files: await supervisorFiles() },
+  ];
+}
+
+export async function buildSessionImage(
+  modal: Modal,
+  appId: string,
+  { base, steps }: { base: string; steps: ImageStep[] },
+  onLog: (text: string) => void,
+): Promise<string> {
+  const layers = await Promise.all(steps.map(async ({ commands, files }, index) => ({
+    commands: index === 0 ? [`FROM ${base}`, ...commands] : commands,
+    contextMountId: files && await createMount(
+      modal,
+      appId,
+      Object.entries(files).map(([path, text]) => ({ path: `/${path}`, source: new TextEncoder().encode(text) })),
+    ),
+  })));
+  return await buildImage(modal, appId, layers, { onLog });
+}
+
+/** Packages reach pip in a file, so no shell ever reads their names. */
+function installStep(name: string, requirements: string[], constraints: string[]): ImageStep[] {
+  if (requirements.length === 0) return [];
+  const folder = `/opt/m-gpux-${name}`;
+  return [{
+    commands: [`COPY ${name} ${folder}`, `${PIP} -r ${folder}/requirements.txt -c ${folder}/constraints.txt`],
+    files: {
+      [`${name}/requirements.txt`]: `${requirements.join("\n")}\n`,
+      [`${name}/constraints.txt`]: `${constraints.join("\n")}\n`,
+    },
+  }];
+}
+
+async function supervisorFiles(): Promise<Record<string, string>> {
+  const paths = SUPERVISOR_MODULES.map((name) => `supervisor/${name}.py`);
+  return Object.fromEntries(await Promise.all(paths.map(async (path) => [path, await readTemplate(`hub/${path}`)])));
+}

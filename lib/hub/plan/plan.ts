@@ -1,0 +1,51 @@
+import { z } from "zod";
+import { parseDuration } from "../../base/quantities.ts";
+import { parseGpu } from "../../cost/gpus.ts";
+import type { Resources } from "../../cost/prices.ts";
+import { planFormat, textField } from "../../launch/plan_format.ts";
+import * as values from "./values.ts";
+
+const MAX_LIST_LENGTH = 200;
+/** Half of what Modal allows a command. */
+const MAX_ARGS_BYTES = 32 * 1024;
+
+const listOf = (read: (text: string) => string): z.ZodDefault<z.ZodArray<z.ZodType<string, string>>> =>
+  z.array(textField(read)).max(MAX_LIST_LENGTH).default([]);
+
+const args = z.array(z.string().refine((word) => !word.includes("\0") && word.isWellFormed(), "it is not text"))
+  .refine((words) => new TextEncoder().encode(words.join(" ")).length <= MAX_ARGS_BYTES, "it is longer than 32 KiB");
+
+const schema = z.strictObject({
+  mode: z.enum(values.MODES).default("jupyter").describe(values.MODES.join(", ")),
+  script: textField(values.parseInnerPath).optional(),
+  args: args.optional(),
+  gpu: textField(values.parseGpuChoice).default("T4").describe('TYPE, TYPE:N, or "none"'),
+  idle: textField(values.parseIdle).default("30m").describe('it stops after this long with no activity, or "off"'),
+  max_time: textField(values.parseMaxTime).default("12h").describe("it stops after this long, whatever it is doing"),
+  max_cost: z.number().min(0).max(1e9).default(0).describe("likewise, in dollars; 0 is no limit"),
+  cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(1).describe("cores reserved; more use is billed too"),
+  memory_gib: z.int().min(1).max(1024).default(4).describe("likewise"),
+  python: z.enum(values.PYTHON_VERSIONS).default("3.12"),
+  torch: z.boolean().default(true),
+  requirements: textField(values.parseInnerPath).default("auto").describe('a file, "auto" or "none"'),
+  pip: listOf(values.parsePackage).describe("more packages"),
+  secrets: listOf(values.parseObjectName).describe("names of Modal secrets, set as variables"),
+  volume: textField(values.parseObjectName).default("auto").describe('holds /workspace; "auto" is this folder\'s own'),
+}).refine(({ mode, script }) => mode !== "run" || script !== undefined, {
+  message: `"script" is missing`,
+  params: { nextStep: "Name the file to run, as in `m-gpux hub run train.py`." },
+});
+
+/** All that a session is launched from, beside the folder. It holds no secret and no path of this machine. */
+export type HubPlan = z.output<typeof schema>;
+
+export const HUB_PLAN = planFormat("hub", schema);
+
+export function resourcesOf({ gpu, cpu, memory_gib: memoryGib }: HubPlan): Resources {
+  return { gpu: gpu === values.NO_GPU ? undefined : parseGpu(gpu), cpu, memoryGib, sandbox: true };
+}
+
+/** The longest that a session can last: its time limit, or less if the money runs out first. */
+export function longestSeconds({ max_time: maxTime, max_cost: maxCost }: HubPlan, usdPerHour: number): number {
+  return Math.min(parseDuration(maxTime), maxCost > 0 ? maxCost / usdPerHour * 3600 : Infinity);
+}

@@ -1,0 +1,63 @@
+// Readers of single values, shared by the flags and the plan's fields. Each returns the usual spelling.
+
+import { usageError } from "../../base/errors.ts";
+import { formatDuration, parseDuration, quote } from "../../base/quantities.ts";
+import { formatGpu, parseGpu } from "../../cost/gpus.ts";
+import { holdsLogin, isLocalPath } from "../environment/requirements.ts";
+
+export const MODES = ["jupyter", "run", "shell", "web-shell"] as const;
+export type Mode = typeof MODES[number];
+
+export const PYTHON_VERSIONS = ["3.11", "3.12", "3.13", "3.14"] as const;
+export const NO_GPU = "none";
+
+/** The longest life that Modal gives a sandbox. */
+export const MAX_SESSION_SECONDS = 24 * 3600;
+const MAX_TEXT_LENGTH = 1024;
+
+export function parseGpuChoice(text: string): string {
+  return /^\s*(none|cpu)\s*$/i.test(text) ? NO_GPU : formatGpu(parseGpu(text));
+}
+
+export function parseIdle(text: string): string {
+  const isOff = /^\s*(off|never)\s*$/i.test(text) || parseDuration(text) === 0;
+  return isOff ? "off" : parseMaxTime(text);
+}
+
+export function parseMaxTime(text: string): string {
+  const seconds = parseDuration(text);
+  if (seconds >= 1 && seconds <= MAX_SESSION_SECONDS) return formatDuration(seconds);
+  throw usageError(`${quote(text)} is not from 1s to 24h`, "Modal ends every sandbox within 24 hours.");
+}
+
+/** The name of a Modal secret or volume. */
+export function parseObjectName(text: string): string {
+  if (/^[\w.-]{1,63}$/.test(text.trim())) return text.trim();
+  // The text is not repeated: people write KEY=value here.
+  throw usageError(
+    "That is not the name of a Modal secret or volume",
+    "A name has up to 63 letters, digits, dots, dashes and underscores. Secrets are made at https://modal.com/secrets.",
+  );
+}
+
+export function parsePackage(text: string): string {
+  const line = text.trim();
+  if (holdsLogin(line)) {
+    throw usageError("A package's address has a password in it", "A plan holds no secrets: use requirements.txt.");
+  }
+  if (/^[a-z\d][ -~]*$/i.test(line) && line.length <= MAX_TEXT_LENGTH && !isLocalPath(line) && !/\\$| -/.test(line)) {
+    return line;
+  }
+  throw usageError(
+    `${quote(text)} is not a package`,
+    "Write it as pip takes it, such as 'numpy>=2'. Options go in requirements.txt.",
+  );
+}
+
+/** A path that stays inside the folder, with forward slashes. */
+export function parseInnerPath(text: string): string {
+  const names = text.split("/").filter((name) => name !== "" && name !== ".");
+  const leaves = /^(\/|[a-z]:)/i.test(names[0] ?? "") || text.startsWith("/") || text.split(/[/\\]/).includes("..");
+  if (names.length > 0 && !leaves && !text.includes("\0") && text.length <= MAX_TEXT_LENGTH) return names.join("/");
+  throw usageError(`${quote(text)} is not a path inside this folder`, "Run m-gpux from a folder that holds it.");
+}

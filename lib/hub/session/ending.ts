@@ -1,0 +1,139 @@
+import { z } from "zod";
+import { pollUntil, sleep } from "../../base/waiting.ts";
+import type { Modal } from "../../modal/client.ts";
+import { explain, isTransient } from "../../modal/errors.ts";
+import { Outcome } from "../../modal/protocol.ts";
+import { findVolume, readBytes } from "../../modal/volumes.ts";
+import { ask } from "./control.ts";
+import { reportPath } from "./paths.ts";
+import type { SandboxResult, Session } from "./sessions.ts";
+
+/** Modal's results that `Outcome` has no name for. */
+const MACHINE_LOST = 6;
+const OUT_OF_MEMORY: readonly number[] = [Outcome.outOfMemory, 9, 10];
+
+const POLL_SECONDS = 10;
+const RETRY_MS = 1000;
+/** About five minutes of them: a laptop that wakes needs time to find its network. */
+const MAX_FAILED_POLLS = 150;
+/** The supervisor gives programs and open notebooks up to 45 seconds to save. */
+const STOP_TIMEOUT_MS = 60_000;
+/** Time for Modal to notice an end that has already cut a connection. */
+const NOTICE_END_MS = 5000;
+const REPORT_TIMEOUT_MS = 20_000;
+const MAX_REPORT_BYTES = 64 * 1024;
+
+const REPORT = z.object({
+  version: z.literal(1),
+  reason: z.enum(["finished", "idle", "max-time", "max-cost", "unclaimed", "requested", "signal", "failed"]),
+  exitCode: z.int().min(0).max(255),
+  seconds: z.number().min(0),
+  usd: z.number().min(0),
+  peakVramMib: z.number().nullable(),
+  meanUtilizationPercent: z.number().nullable(),
+});
+type Report = z.output<typeof REPORT>;
+
+export type Reason =
+  | Exclude<Report["reason"], "requested" | "signal">
+  | "stopped"
+  | "preempted"
+  | "terminated"
+  | "out-of-memory";
+
+/** How a session ended. Without the supervisor's report, time and cost are reckoned from Modal's clock. */
+export interface Ending extends Omit<Report, "version" | "reason" | "exitCode"> {
+  reason: Reason;
+  /** The script's own, if it finished. */
+  exitCode: number | null;
+}
+
+/** Waits until the sandbox has ended, and returns the session as it then is. */
+export async function waitForEnd(modal: Modal, session: Session, signal?: AbortSignal): Promise<Session> {
+  // The shape of its id tells which of Modal's two backends a sandbox is on.
+  const wait = /^sb-[a-z\d]{22}$/i.test(session.sandboxId) ? modal.rpc.sandboxWait : modal.rpc.sandboxWaitV2;
+  for (let failures = 0;;) {
+    try {
+      const { result } = await wait({ sandboxId: session.sandboxId, timeout: POLL_SECONDS }, { signal });
+      if (result?.status) return { ...session, state: "ended", endedAt: new Date(), result };
+      failures = 0;
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (!isTransient(error) || ++failures > MAX_FAILED_POLLS) throw explain(error, modal, `watch "${session.name}"`);
+      await sleep(RETRY_MS, signal);
+    }
+  }
+}
+
+/** After a lost connection: the session, if its end is the cause. */
+export function endedJustNow(modal: Modal, session: Session): Promise<Session | undefined> {
+  return waitForEnd(modal, session, AbortSignal.timeout(NOTICE_END_MS)).catch(() => undefined);
+}
+
+/** Asks the supervisor to save and stop. Undefined if it did not; the caller releases the session either way. */
+export async function stopGently(modal: Modal, session: Session): Promise<Session | undefined> {
+  const patience = new AbortController();
+  const giveUp = (): void => patience.abort();
+  const timer = setTimeout(giveUp, STOP_TIMEOUT_MS);
+  // The sandbox may end before its answer is out, so a failure here only shortens the wait.
+  ask(modal, session, "stop").catch(() => sleep(NOTICE_END_MS, patience.signal).then(giveUp, giveUp));
+  try {
+    return await waitForEnd(modal, session, patience.signal);
+  } catch {
+    return undefined;
+  } finally {
+    clearTimeout(timer);
+    giveUp();
+  }
+}
+
+/** With `awaitReport`, waits for the supervisor's report: once that can be read, so can the session's last files. */
+export async function endingOf(modal: Modal, session: Session, { awaitReport = false } = {}): Promise<Ending> {
+  const status = session.result?.status;
+  const byItself = status === Outcome.success || status === Outcome.failure;
+  const report = await readReport(modal, session, awaitReport && byItself ? REPORT_TIMEOUT_MS : 0);
+  const reason = reasonOf(session.result, report) ?? (await wasStopped(modal, session) ? "stopped" : "terminated");
+  const { startedAt, endedAt = new Date() } = session;
+  const seconds = report?.seconds ?? (startedAt ? (endedAt.getTime() - startedAt.getTime()) / 1000 : 0);
+  return {
+    reason,
+    exitCode: reason === "finished" ? report?.exitCode ?? session.result?.exitcode ?? 0 : null,
+    seconds,
+    usd: report?.usd ?? session.usdPerHour * seconds / 3600,
+    peakVramMib: report?.peakVramMib ?? null,
+    meanUtilizationPercent: report?.meanUtilizationPercent ?? null,
+  };
+}
+
+/** Undefined if it was ended from outside, and Modal does not say by whom. */
+function reasonOf(result: SandboxResult | undefined, report: Report | undefined): Reason | undefined {
+  if (report && report.reason !== "signal") return report.reason === "requested" ? "stopped" : report.reason;
+  if (!result) return undefined;
+  const { status, exception, propagationReason } = result;
+  if (status === MACHINE_LOST || /preempt/i.test(exception + propagationReason)) return "preempted";
+  if (OUT_OF_MEMORY.includes(status)) return "out-of-memory";
+  if (status === Outcome.timeout) return "max-time";
+  if (report || status === Outcome.terminated) return undefined;
+  return exception ? "failed" : "finished";
+}
+
+/** An app that was stopped well after its sandbox ended was only tidied away. */
+async function wasStopped(modal: Modal, { appId, endedAt = new Date() }: Session): Promise<boolean> {
+  const reply = await modal.rpc.appGetLifecycle({ appId }).catch(() => undefined);
+  const stoppedMs = (reply?.lifecycle?.stoppedAt ?? 0) * 1000;
+  return stoppedMs > 0 && stoppedMs < endedAt.getTime() + 30_000;
+}
+
+/** The report is on the user's volume, so it may be missing or damaged. */
+async function readReport(modal: Modal, session: Session, waitMs: number): Promise<Report | undefined> {
+  try {
+    const volume = await findVolume(modal, session.volume);
+    const bytes = volume && await pollUntil(
+      () => readBytes(modal, volume, reportPath(session.name), MAX_REPORT_BYTES),
+      { everyMs: RETRY_MS, timeoutMs: waitMs },
+    );
+    return bytes && REPORT.parse(JSON.parse(new TextDecoder().decode(bytes)));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,49 @@
+import { fillPython } from "../../../templates/fill.ts";
+import { readTemplate } from "../../../templates/mod.ts";
+import { usageError } from "../../base/errors.ts";
+import { formatGpu } from "../../cost/gpus.ts";
+import { IMAGE_BUILDER_VERSION } from "../../modal/client.ts";
+import { holdsLogin } from "../environment/requirements.ts";
+import { SUPERVISOR_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
+import type { Recipe } from "./recipe.ts";
+
+export const RUNNER_FILE = "modal_runner.py";
+
+/** The text of each file of an export, by path. `uploads` are the paths of the folder's files. */
+export async function exportFiles(recipe: Recipe, uploads: string[]): Promise<Record<string, string>> {
+  const context = recipe.image.steps.flatMap(({ files = {} }) => Object.entries(files));
+  if (context.some(([, text]) => holdsLogin(text))) {
+    throw usageError(
+      "Cannot export: an address among the requirements has a password in it",
+      "An export holds no secrets. Take the password out, or pass `--requirements none`.",
+    );
+  }
+  return {
+    [RUNNER_FILE]: await renderRunner(recipe),
+    "files.json": `${JSON.stringify(uploads, null, 2)}\n`,
+    ...Object.fromEntries(context),
+  };
+}
+
+/** A script with which Modal's own `modal run` starts the same session. */
+export async function renderRunner({ name, settings, image, ...recipe }: Recipe): Promise<string> {
+  const { gpu, cpu, memoryMib } = settings.launch;
+  return fillPython(await readTemplate(`hub/${RUNNER_FILE}`), {
+    APP_NAME: name,
+    MODE: settings.mode,
+    GPU: gpu && formatGpu(gpu),
+    CPU: cpu,
+    MEMORY_MIB: memoryMib,
+    TIMEOUT_SECONDS: recipe.timeoutSeconds,
+    SECRETS: recipe.secrets,
+    VOLUMES: recipe.volumes,
+    PORTS: recipe.ports,
+    COMMAND: recipe.command,
+    TAGS: recipe.tags,
+    BUILDER_VERSION: IMAGE_BUILDER_VERSION,
+    BASE_IMAGE: image.base,
+    LAYERS: image.steps.map(({ commands }) => commands),
+    WORKSPACE: WORKSPACE_FOLDER,
+    SUPERVISOR: SUPERVISOR_FOLDER,
+  });
+}

@@ -1,0 +1,95 @@
+import { parseDuration } from "../../base/quantities.ts";
+import { hourlyCost, type Rates } from "../../cost/prices.ts";
+import { HF_CACHE } from "../../models/cache.ts";
+import type { Dependencies } from "../environment/dependencies.ts";
+import { baseImage, type ImageStep, imageSteps } from "../environment/image.ts";
+import { defaultVolumeName, slugOf } from "../files/names.ts";
+import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
+import { MAX_SESSION_SECONDS } from "../plan/values.ts";
+import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
+import { SESSION_PREFIX, type Settings, settingsTags } from "./settings.ts";
+
+/** Modal's own time limit comes this much after ours, as a backstop that leaves time to save. */
+const BACKSTOP_SECONDS = 120;
+/** A sandbox that starts after its launcher has died ends after this long, whatever the idle time. */
+const CLAIM_SECONDS = 300;
+
+/** Everything that Modal is told about a session. A launch and an export both work from it. */
+export interface Recipe {
+  name: string;
+  settings: Settings;
+  tags: Record<string, string>;
+  image: { base: string; steps: ImageStep[] };
+  /** Names, by where they are mounted. */
+  volumes: Record<string, string>;
+  secrets: string[];
+  command: string[];
+  ports: number[];
+  timeoutSeconds: number;
+}
+
+interface Circumstances {
+  folder: string;
+  dependencies: Dependencies;
+  rates: Rates;
+  /** Ends the name. Left out, it is random. */
+  suffix?: string;
+}
+
+export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): Promise<Recipe> {
+  const { folder, dependencies, rates, suffix = crypto.randomUUID().slice(0, 6) } = circumstances;
+  const name = `${SESSION_PREFIX}${slugOf(folder)}-${suffix}`;
+  const resources = resourcesOf(plan);
+  const usdPerHour = hourlyCost(resources, rates).total;
+  const maxSeconds = Math.min(longestSeconds(plan, usdPerHour), MAX_SESSION_SECONDS - BACKSTOP_SECONDS);
+  const settings: Settings = {
+    mode: plan.mode,
+    launch: { kind: "hub", gpu: resources.gpu, cpu: plan.cpu, memoryMib: plan.memory_gib * 1024 },
+    volume: volumeOf(plan, folder),
+    usdPerHour,
+    idleSeconds: plan.idle === "off" ? 0 : parseDuration(plan.idle),
+    maxSeconds: Math.ceil(maxSeconds),
+  };
+  return {
+    name,
+    settings,
+    tags: settingsTags(settings),
+    image: { base: baseImage(plan), steps: await imageSteps(plan, dependencies) },
+    volumes: { [WORKSPACE_FOLDER]: settings.volume, [HF_CACHE.path]: HF_CACHE.volume },
+    secrets: plan.secrets,
+    command: supervisorCommand(plan, name, settings, rates),
+    ports: hasServer(plan) ? [JUPYTER_PORT] : [],
+    timeoutSeconds: settings.maxSeconds + BACKSTOP_SECONDS,
+  };
+}
+
+export function volumeOf({ volume }: Pick<HubPlan, "volume">, folder: string): string {
+  return volume === "auto" ? defaultVolumeName(folder) : volume;
+}
+
+function hasServer({ mode }: HubPlan): boolean {
+  return mode === "jupyter" || mode === "web-shell";
+}
+
+function supervisorCommand(plan: HubPlan, name: string, { idleSeconds }: Settings, rates: Rates): string[] {
+  const unit = hourlyCost({ ...resourcesOf(plan), cpu: 1, memoryGib: 1 }, rates);
+  const prices = { gpus: unit.gpu, per_core: unit.cpu, per_gib: unit.memory };
+  return [
+    ...["python", `${SUPERVISOR_FOLDER}/main.py`, "--report", `${WORKSPACE_FOLDER}/${reportPath(name)}`],
+    `--rates=${JSON.stringify({ ...prices, reserved_cores: plan.cpu, reserved_gib: plan.memory_gib })}`,
+    `--idle=${idleSeconds}`,
+    `--max-time=${Math.min(parseDuration(plan.max_time), MAX_SESSION_SECONDS - BACKSTOP_SECONDS)}`,
+    `--max-cost=${plan.max_cost}`,
+    ...hasServer(plan) ? ["--listen", `0.0.0.0:${JUPYTER_PORT}`] : [],
+    ...plan.mode === "run" ? ["--", ...scriptCommand(plan)] : [`--claim-within=${CLAIM_SECONDS}`],
+  ];
+}
+
+/** The dot keeps a name that starts with a dash from being read as an option. */
+function scriptCommand({ script = "", args = [] }: HubPlan): string[] {
+  const path = `./${script}`;
+  if (/\.py$/i.test(script)) return ["python", path, ...args];
+  if (/\.(ba)?sh$/i.test(script)) return ["bash", path, ...args];
+  if (/\.ipynb$/i.test(script)) return ["jupyter-nbconvert", "--to=notebook", "--execute", "--inplace", path, ...args];
+  return [path, ...args];
+}

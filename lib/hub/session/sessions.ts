@@ -1,0 +1,73 @@
+import { mapLimited } from "../../base/waiting.ts";
+import { appTags, stopApp } from "../../modal/apps.ts";
+import type { Modal, Rpc } from "../../modal/client.ts";
+import { attempt } from "../../modal/errors.ts";
+import { dateOf } from "../../modal/protocol.ts";
+import { listSandboxes } from "../../modal/sandboxes.ts";
+import { readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
+
+export type SandboxResult = NonNullable<Awaited<ReturnType<Rpc["sandboxWait"]>>["result"]>;
+type ListedApp = Awaited<ReturnType<Rpc["appList"]>>["apps"][number];
+
+/** One app and its one sandbox. */
+export interface Session extends Settings {
+  /** The app's name. */
+  name: string;
+  appId: string;
+  sandboxId: string;
+  /** `starting` is waiting for a machine. */
+  state: "starting" | "running" | "ended";
+  startedAt: Date | undefined;
+  endedAt?: Date;
+  result?: SandboxResult;
+}
+
+const PARALLEL_APPS = 16;
+const MAX_STOPPED_APPS = 20;
+/** An ended sandbox may still be committing its volume. */
+const SETTLE_MS = 60_000;
+/** An app with no sandbox may be another terminal's launch, but no image takes this long to build. */
+const ABANDONED_MS = 6 * 3_600_000;
+
+/**
+ * The sessions of this environment, newest first; with `ended`, also the last few that Modal still remembers.
+ * On the way it stops the apps that sessions have left empty, which Modal would list for ever.
+ */
+export async function listSessions(modal: Modal, { ended = false } = {}): Promise<Session[]> {
+  const request = { environmentName: modal.environment };
+  const { apps } = await attempt(modal, "list sessions", () => modal.rpc.appList(request));
+  const ours = apps.filter((app) => nameOf(app).startsWith(SESSION_PREFIX)).reverse()
+    .sort((a, b) => b.createdAt - a.createdAt);
+  const stopped = new Set(ended ? ours.filter(({ stoppedAt }) => stoppedAt).slice(0, MAX_STOPPED_APPS) : []);
+  const wanted = ours.filter((app) => !app.stoppedAt || stopped.has(app));
+  const sessions = await mapLimited(wanted, PARALLEL_APPS, (app) => inspect(modal, app));
+  return sessions.filter((session) => session !== undefined).filter(({ state }) => ended || state !== "ended");
+}
+
+async function inspect(modal: Modal, app: ListedApp): Promise<Session | undefined> {
+  const { appId } = app;
+  const [tags, sandboxes] = await Promise.all([
+    appTags(modal, appId),
+    listSandboxes(modal, appId, { includeFinished: true }),
+  ]);
+  const settings = readSettings(tags);
+  if (!settings) return undefined;
+  const sandbox = sandboxes.find(({ taskInfo }) => !taskInfo?.finishedAt) ?? sandboxes[0];
+  const startedAt = dateOf(sandbox?.taskInfo?.startedAt ?? 0);
+  const endedAt = dateOf(sandbox?.taskInfo?.finishedAt || app.stoppedAt);
+
+  const emptyFrom = sandbox ? (endedAt?.getTime() ?? Infinity) + SETTLE_MS : app.createdAt * 1000 + ABANDONED_MS;
+  if (!app.stoppedAt && app.nRunningTasks === 0 && Date.now() > emptyFrom) {
+    // An empty app costs nothing, so a failure here can wait for the next command.
+    await stopApp(modal, { id: appId, name: nameOf(app) }).catch(() => {});
+  }
+  if (!sandbox) return undefined;
+  const state = endedAt ? "ended" : startedAt ? "running" : "starting";
+  const { id: sandboxId, taskInfo } = sandbox;
+  return { ...settings, name: nameOf(app), appId, sandboxId, state, startedAt, endedAt, result: taskInfo?.result };
+}
+
+/** The app of an exported script has only a description. */
+function nameOf({ name, description }: ListedApp): string {
+  return name || description;
+}

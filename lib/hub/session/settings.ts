@@ -1,0 +1,44 @@
+import { type Launch, launchTags, readLaunch } from "../../launch/tags.ts";
+import { APP_PREFIX } from "../../modal/apps.ts";
+import { type Mode, MODES } from "../plan/values.ts";
+
+export const SESSION_PREFIX = `${APP_PREFIX}-hub-`;
+
+/** What another terminal needs to know about a session. It is kept in the app's tags. */
+export interface Settings {
+  mode: Mode;
+  launch: Launch;
+  /** The name of the volume that holds `/workspace`. */
+  volume: string;
+  /** At the rates of the launch. */
+  usdPerHour: number;
+  /** 0 for no limit. */
+  idleSeconds: number;
+  /** When the time or the money runs out. */
+  maxSeconds: number;
+}
+
+export function settingsTags(settings: Settings): Record<string, string> {
+  return {
+    ...launchTags(settings.launch),
+    "m-gpux.mode": settings.mode,
+    "m-gpux.volume": settings.volume,
+    "m-gpux.usd-per-hour": settings.usdPerHour.toFixed(6),
+    "m-gpux.idle-seconds": String(settings.idleSeconds),
+    "m-gpux.max-seconds": String(settings.maxSeconds),
+  };
+}
+
+/** Undefined for an app that is not a session. */
+export function readSettings(tags: Record<string, string>): Settings | undefined {
+  const launch = readLaunch(tags);
+  const mode = MODES.find((each) => each === tags["m-gpux.mode"]);
+  const volume = tags["m-gpux.volume"];
+  const figures = {
+    usdPerHour: Number(tags["m-gpux.usd-per-hour"]),
+    idleSeconds: Number(tags["m-gpux.idle-seconds"]),
+    maxSeconds: Number(tags["m-gpux.max-seconds"]),
+  };
+  if (launch?.kind !== "hub" || !mode || !volume || !Object.values(figures).every(Number.isFinite)) return undefined;
+  return { mode, launch, volume, ...figures };
+}

@@ -1,0 +1,121 @@
+/**
+ * The state Volume: one for each environment. Reading it needs no container, so it wakes nothing.
+ *
+ *     revoked/<sha256>                 a file for each revoked key
+ *     apps/<app>/keys.json             the hashes of the keys that the app was given
+ *     apps/<app>/revisions/<id>.json   what was deployed, so that it can be put back
+ *     apps/<app>/usage/, metrics/      a file for each container, written by its proxy
+ *
+ * @module
+ */
+import { FormatError } from "../../proxy/formats/json.ts";
+import { MAX_SNAPSHOT_BYTES, METRICS_FOLDER, parseSnapshot, type Snapshot } from "../../proxy/formats/snapshot.ts";
+import { MAX_USAGE_FILE_BYTES, parseUsageFile, USAGE_FOLDER, type UsageFile } from "../../proxy/formats/usage.ts";
+import { CliError } from "../base/errors.ts";
+import { mapLimited } from "../base/waiting.ts";
+import type { Modal } from "../modal/client.ts";
+import { findVolume, listFiles, readBytes, type Volume, type VolumeEntry } from "../modal/volumes.ts";
+
+export const STATE_VOLUME = "m-gpux-state";
+
+const APPS_FOLDER = "apps";
+const PARALLEL_READS = 16;
+
+/** The state Volume of one environment, with the client that reaches it. */
+export interface State {
+  modal: Modal;
+  volume: Volume;
+}
+
+/** What a folder's files hold, and an error for each file that could not be understood. */
+export interface Contents<T> {
+  files: T[];
+  damaged: CliError[];
+}
+
+/** Undefined where nothing has ever been deployed. */
+export async function findState(modal: Modal): Promise<State | undefined> {
+  const volume = await findVolume(modal, STATE_VOLUME);
+  return volume && { modal, volume };
+}
+
+export function appFolder(appName: string): string {
+  return `${APPS_FOLDER}/${appName}`;
+}
+
+/** The names of the apps that have state here, stopped ones included. */
+export async function listAppFolders({ modal, volume }: State): Promise<string[]> {
+  const entries = await listFiles(modal, volume, APPS_FOLDER);
+  return entries.filter(({ type }) => type === "directory").map(baseName).sort();
+}
+
+/** All that an app's containers have served, past ones included. Add it up with `sumUsage`. */
+export async function readUsage(state: State, appName: string): Promise<Contents<UsageFile>> {
+  const entries = await listJson(state, `${appFolder(appName)}/${USAGE_FOLDER}`);
+  return readAll(state, entries, MAX_USAGE_FILE_BYTES, parseUsageFile);
+}
+
+/** The last snapshots of an app's latest containers, newest first. A snapshot's `instance` is its container's task id. */
+export async function readSnapshots(state: State, appName: string, limit = 1): Promise<Contents<Snapshot>> {
+  const entries = await listJson(state, `${appFolder(appName)}/${METRICS_FOLDER}`);
+  const latest = entries.sort((a, b) => b.modifiedAt.getTime() - a.modifiedAt.getTime()).slice(0, limit);
+  const { files, damaged } = await readAll(state, latest, MAX_SNAPSHOT_BYTES, parseSnapshot);
+  return { files: files.sort((a, b) => Date.parse(b.writtenAt) - Date.parse(a.writtenAt)), damaged };
+}
+
+/** One container's snapshot. Undefined until its first write has reached the Volume. */
+export function readSnapshot(state: State, appName: string, taskId: string): Promise<Snapshot | undefined> {
+  const path = `${appFolder(appName)}/${METRICS_FOLDER}/${taskId}.json`;
+  return readStateFile(state, path, MAX_SNAPSHOT_BYTES, parseSnapshot);
+}
+
+/** A file that does not say what its format should. It is never taken for a missing one. */
+export class DamagedFileError extends CliError {
+  constructor(path: string, cause: FormatError) {
+    super(`Cannot read "${path}" on the volume "${STATE_VOLUME}": ${cause.message}`, {
+      cause,
+      nextStep: "If a newer m-gpux wrote it, upgrade. Otherwise delete that file under Storage in Modal's dashboard.",
+    });
+  }
+}
+
+/** @throws {DamagedFileError} */
+export async function readStateFile<T>(
+  { modal, volume }: State,
+  path: string,
+  maxBytes: number,
+  parse: (bytes: Uint8Array) => T,
+): Promise<T | undefined> {
+  const bytes = await readBytes(modal, volume, path, maxBytes);
+  try {
+    return bytes && parse(bytes);
+  } catch (error) {
+    throw error instanceof FormatError ? new DamagedFileError(path, error) : error;
+  }
+}
+
+export function baseName({ path }: VolumeEntry): string {
+  return path.slice(path.lastIndexOf("/") + 1);
+}
+
+async function listJson({ modal, volume }: State, folder: string): Promise<VolumeEntry[]> {
+  return (await listFiles(modal, volume, folder)).filter(({ type, path }) => type === "file" && path.endsWith(".json"));
+}
+
+async function readAll<T>(
+  state: State,
+  entries: VolumeEntry[],
+  maxBytes: number,
+  parse: (bytes: Uint8Array) => T,
+): Promise<Contents<T>> {
+  const damaged: CliError[] = [];
+  const files = await mapLimited(entries, PARALLEL_READS, async ({ path }) => {
+    try {
+      return await readStateFile(state, path, maxBytes, parse);
+    } catch (error) {
+      if (!(error instanceof DamagedFileError)) throw error;
+      damaged.push(error);
+    }
+  });
+  return { files: files.filter((file) => file !== undefined), damaged };
+}

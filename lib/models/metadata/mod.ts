@@ -1,0 +1,98 @@
+import { FormatError, isObject, type JsonObject, parseJsonFile } from "../../../proxy/formats/json.ts";
+import { decodeText, EncodingError } from "../../../proxy/formats/text.ts";
+import { CliError } from "../../base/errors.ts";
+import type { ModelMetadata } from "../fit/model.ts";
+import { quantizationOf } from "../fit/quantization.ts";
+import { MAX_CONFIG_BYTES, MAX_LISTING_BYTES, type Source } from "./source.ts";
+
+export { openFolder } from "./folder.ts";
+export { hubFromEnvironment, openHub } from "./hub.ts";
+export { HubUnreachable } from "./source.ts";
+
+const CONFIG = "config.json";
+const MISTRAL_CONFIG = "params.json";
+const INDEX = "model.safetensors.index.json";
+const SHARD_NUMBER = /-\d+(?=-of-\d+\.)/;
+
+/** Python writes these words into JSON and reads them back, and real configs hold them. */
+const NOT_FINITE = /(Infinity|NaN)(?=\s*[,\]}])/g;
+
+/**
+ * Reads a model's config and sizes its weights, without reading them.
+ *
+ * @throws {CliError} If it is not a model that vLLM can load.
+ */
+export async function readMetadata(source: Source): Promise<ModelMetadata> {
+  checkLoadable(source);
+  // Mistral's own format tells us nothing of the shape, but reading it shows whether the model is gated.
+  const name = source.files.has(CONFIG) ? CONFIG : MISTRAL_CONFIG;
+  const [config, files] = await Promise.all([readJson(source, name, MAX_CONFIG_BYTES), weightFiles(source)]);
+  const weightBytes = files.length > 0 ? await loadedBytes(source, files, config) : undefined;
+  return { config: name === CONFIG ? config : undefined, weightBytes };
+}
+
+function checkLoadable({ name, files }: Source): void {
+  const has = (pattern: RegExp): boolean => [...files.keys()].some((file) => pattern.test(file));
+  const refuse = (reason: string, nextStep: string): never => {
+    throw new CliError(`${name} ${reason}`, { nextStep });
+  };
+  if (has(/\.gguf$/i) && !has(/\.(safetensors|bin|pt|pth)$/)) {
+    refuse("holds only GGUF files, which are for llama.cpp", "Use the original model, or an AWQ or FP8 copy of it.");
+  }
+  if (files.has(CONFIG) || files.has(MISTRAL_CONFIG)) return;
+  if (files.has("adapter_config.json")) {
+    refuse("is an adapter, not a whole model", "Use the model it was trained on, or merge the two.");
+  }
+  refuse("has no config.json, so it is not a model that vLLM can load", "Use a model in the Transformers format.");
+}
+
+async function readJson(source: Source, file: string, maxBytes: number): Promise<JsonObject> {
+  try {
+    const text = decodeText(await source.read(file, maxBytes)).replace(NOT_FINITE, "1e999");
+    const json = parseJsonFile(new TextEncoder().encode(text), Infinity);
+    if (isObject(json)) return json;
+    throw new FormatError("it is not a JSON object");
+  } catch (cause) {
+    if (!(cause instanceof FormatError || cause instanceof EncodingError)) throw cause;
+    throw new CliError(`Cannot read ${file} of ${source.name}: ${cause.message}`, {
+      cause,
+      nextStep: "Repair the file, or use another copy of the model.",
+    });
+  }
+}
+
+/** The files that vLLM loads. Many repositories hold the same weights again, in a subfolder or another format. */
+async function weightFiles(source: Source): Promise<string[]> {
+  const named = (pattern: RegExp): string[] => [...source.files.keys()].filter((file) => pattern.test(file));
+  const files = named(/^[^/]+\.safetensors$/);
+  if (files.length === 0) return named(/^pytorch_model[^/]*\.bin$/);
+  // An index can take megabytes, so it is read only when the names leave a doubt.
+  if (new Set(files.map((file) => file.replace(SHARD_NUMBER, ""))).size === 1) return checkComplete(source, files);
+  if (!source.files.has(INDEX)) return files.includes("model.safetensors") ? ["model.safetensors"] : files;
+
+  const { weight_map: map } = await readJson(source, INDEX, MAX_LISTING_BYTES);
+  const listed = new Set(isObject(map) ? Object.values(map) : []);
+  return checkComplete(source, files.filter((file) => listed.has(file)));
+}
+
+function checkComplete({ name }: Source, files: string[]): string[] {
+  const expected = Number(/-of-(\d+)\./.exec(files[0] ?? "")?.[1] ?? 0);
+  if (files.length >= expected) return files;
+  throw new CliError(`${name} holds only ${files.length} of its ${expected} weight files`, {
+    nextStep: "Let its download or upload finish, then try again.",
+  });
+}
+
+async function loadedBytes(source: Source, files: string[], config: JsonObject): Promise<number | undefined> {
+  const sizes = files.map((file) => source.files.get(file) ?? NaN);
+  const stored = sizes.reduce((sum, size) => sum + size, 0);
+  const counts = Object.entries(await source.countValues(files));
+  // Packed values are counted in more than one way, so only the files tell the size of a quantised checkpoint.
+  if (quantizationOf(config)) return stored || undefined;
+
+  const sum = (bytesOf: (bits: number) => number): number =>
+    counts.reduce((total, [type, count]) => total + count * bytesOf(Number(/\d+/.exec(type)?.[0] ?? 8)), 0);
+  const [asStored, asLoaded] = [sum((bits) => bits / 8), sum((bits) => Math.min(bits, 16) / 8)];
+  if (asStored > 0 && Number.isFinite(asStored)) return stored ? stored * asLoaded / asStored : asLoaded;
+  return stored / ((config.dtype ?? config.torch_dtype) === "float32" ? 2 : 1) || undefined;
+}

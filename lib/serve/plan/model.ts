@@ -1,0 +1,31 @@
+import { usageError } from "../../base/errors.ts";
+import { parseTokens, quote } from "../../base/quantities.ts";
+
+/** Hugging Face allows 96 characters for each half of an id. */
+const MODEL_ID = /^(\w[\w.-]{0,95}\/)?\w[\w.-]{0,95}$/;
+const MODEL_PAGE = /^(?:https?:\/\/)?(?:www\.)?(?:huggingface\.co|hf\.co)\/(.*?)(?:\/tree\/main)?\/?$/;
+const MAX_LENGTH = 256;
+
+/** Reads a Hugging Face model id, or the address of the model's page. */
+export function parseModelId(text: string): string {
+  const typed = text.length <= MAX_LENGTH ? text.trim() : "";
+  const id = MODEL_PAGE.exec(typed)?.[1] ?? typed;
+  if (/^hf_[A-Za-z0-9]{20,}$/.test(id)) {
+    throw usageError("That is a Hugging Face token, not a model", "Put the token in HF_TOKEN.");
+  }
+  if (MODEL_ID.test(id) && !id.includes("..")) return id;
+  const isFolder = /^([.~/\\]|[A-Za-z]:[\\/])/.test(typed);
+  throw usageError(
+    `${quote(text)} is not a Hugging Face model id`,
+    isFolder
+      ? "A container cannot read your disk: upload the model to Hugging Face, where it may be private."
+      : "Write it as OWNER/NAME, such as Qwen/Qwen3-8B. For a branch, add `-- --revision NAME`.",
+  );
+}
+
+/** Tokens in a prompt and its reply. `auto` is the most that the model and the GPU allow. */
+export type ContextLength = number | "auto";
+
+export function parseContext(text: string): ContextLength {
+  return text.trim().toLowerCase() === "auto" ? "auto" : parseTokens(text);
+}

@@ -1,0 +1,55 @@
+import { z } from "zod";
+import { usageError } from "../../base/errors.ts";
+import { formatDuration, parseDuration, quote } from "../../base/quantities.ts";
+import { formatGpu, type Gpu, parseGpu } from "../../cost/gpus.ts";
+import type { Resources } from "../../cost/prices.ts";
+import { DEFAULT_NAME, parseName } from "../../launch/names.ts";
+import { checked, planFormat, textField } from "../../launch/plan_format.ts";
+import { MAX_CONTAINERS } from "../../models/concurrency.ts";
+import { DEFAULT_RESERVATION } from "../../models/reservation.ts";
+import { parseContext, parseModelId } from "./model.ts";
+import { checkVllmArgs } from "./vllm_args.ts";
+
+/** Modal's range for the time that a container waits for another request. */
+const IDLE_SECONDS = { min: 2, max: 20 * 60 };
+
+function parseIdle(text: string): string {
+  const seconds = parseDuration(text);
+  const { min, max } = IDLE_SECONDS;
+  if (Number.isInteger(seconds) && seconds >= min && seconds <= max) return formatDuration(seconds);
+  throw usageError(
+    `${quote(text)} is not a whole number of seconds from ${formatDuration(min)} to ${formatDuration(max)}`,
+    "To keep a container up for longer, use --keep-warm.",
+  );
+}
+
+const schema = z.strictObject({
+  name: textField(parseName).default(DEFAULT_NAME).describe("the app is m-gpux-NAME, with a URL of its own"),
+  model: textField(parseModelId).describe("on Hugging Face"),
+  gpu: textField((text) => formatGpu(parseGpu(text))).describe("TYPE, or TYPE:N to split the model over N"),
+  context: z.union([z.string(), z.number()], 'expected a number or "auto"')
+    .transform(checked((value) => parseContext(String(value)))).default("auto")
+    .describe('tokens; "auto" is the most that fits'),
+  keep_warm: z.boolean().default(false).describe("true keeps one GPU billing at all hours"),
+  idle: textField(parseIdle).default("5m").describe("a container ends after this long unused"),
+  max_containers: z.int().min(1).max(MAX_CONTAINERS).default(1).describe("each has its own GPUs and bill"),
+  cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(DEFAULT_RESERVATION.cpu).describe(
+    "cores reserved; more use is billed too",
+  ),
+  memory_gib: z.int().min(1).max(1024).default(DEFAULT_RESERVATION.memoryGib).describe("likewise"),
+  trust_remote_code: z.boolean().default(false).describe("true runs Python from the model's repository"),
+  vllm_args: z.array(z.string()).transform(checked((args) => {
+    checkVllmArgs(args);
+    return args;
+  })).default([]).describe("passed on to `vllm serve`"),
+});
+
+/** All that `serve deploy` launches from. It holds no secret. */
+export type ServePlan = z.output<typeof schema>;
+
+export const SERVE_PLAN = planFormat("serve", schema);
+
+/** What each of the plan's containers reserves. */
+export function resourcesOf(plan: ServePlan): Resources & { gpu: Gpu } {
+  return { gpu: parseGpu(plan.gpu), cpu: plan.cpu, memoryGib: plan.memory_gib, sandbox: false };
+}

@@ -1,0 +1,35 @@
+import { parseGpu } from "../../cost/gpus.ts";
+import { MAX_INFLIGHT } from "../../models/concurrency.ts";
+import { GPU_MEMORY_UTILIZATION, readVllmFlags } from "../../models/fit/vllm_flags.ts";
+import { parserArgs } from "../../models/presets.ts";
+import type { ServePlan } from "./plan.ts";
+
+/** Loopback only: nothing but the proxy may reach the engine. */
+export const ENGINE_ADDRESS = { host: "127.0.0.1", port: 8001 };
+
+/** The command that serves a plan's model. The plan's own arguments replace our defaults. */
+export function vllmCommand(plan: ServePlan): string[] {
+  const given = readVllmFlags(plan.vllm_args);
+  const unlessGiven = (flag: string, ...values: number[]): string[] =>
+    given.has(flag) ? [] : [`--${flag}`, ...values.map(String)];
+  const sharesGpusOtherwise = given.has("pipeline-parallel-size") || given.has("data-parallel-size");
+  return [
+    ...["vllm", "serve", plan.model],
+    ...["--host", ENGINE_ADDRESS.host, "--port", String(ENGINE_ADDRESS.port)],
+    ...["--max-model-len", String(plan.context)],
+    ...sharesGpusOtherwise ? [] : unlessGiven("tensor-parallel-size", parseGpu(plan.gpu).count),
+    ...unlessGiven("gpu-memory-utilization", GPU_MEMORY_UTILIZATION),
+    // Memory set aside for more requests than the proxy admits would be lost to the KV cache.
+    ...unlessGiven("max-num-seqs", MAX_INFLIGHT),
+    // The proxy's polling would fill the log.
+    ...unlessGiven("disable-uvicorn-access-log"),
+    ...plan.trust_remote_code ? unlessGiven("trust-remote-code") : [],
+    ...parserArgs(plan.model, plan.vllm_args),
+    ...plan.vllm_args,
+  ];
+}
+
+/** What clients send as `model`. */
+export function servedName(plan: ServePlan): string {
+  return readVllmFlags(plan.vllm_args).get("served-model-name") || plan.model;
+}
