@@ -5,7 +5,6 @@ import { renderReply } from "./completions/reply.ts";
 import { isShell, SCRIPTS, SHELLS } from "./completions/scripts.ts";
 import { suggest } from "./completions/suggest.ts";
 import { argument, defineCommand, flag } from "./framework/mod.ts";
-import { root } from "./index.ts";
 
 export default defineCommand({
   details: "Tab then completes commands, flags, profiles, GPU types, key names and models. It never uses the network.",
@@ -24,7 +23,7 @@ export default defineCommand({
     "m-gpux completions powershell | Out-String | Invoke-Expression",
   ],
 
-  async run(ctx, { shell, line }) {
+  async run(ctx, { shell, line }, root) {
     if (!isShell(shell)) {
       const nextStep = `${didYouMean(shell, [...SHELLS])}Use one of ${SHELLS.join(", ")}.`;
       throw usageError(`There is no completion script for "${shell}"`, nextStep);

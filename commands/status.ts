@@ -1,17 +1,10 @@
 import { formatUsd } from "../lib/base/format.ts";
 import { stopCommand } from "../lib/launch/next_steps.ts";
+import { type AppRow, type FoundApps, totalPerHour } from "../lib/launch/overview.ts";
 import type { Context } from "./context.ts";
 import { defineCommand, flag } from "./framework/mod.ts";
-import {
-  type AppRow,
-  describeScope,
-  findApps,
-  type FoundApps,
-  LOOK_EVERYWHERE,
-  renderApps,
-  totalPerHour,
-} from "./shared/apps.ts";
-import { reportFailures } from "./shared/modal.ts";
+import { describeScope, findApps, LOOK_EVERYWHERE, renderApps } from "./shared/apps.ts";
+import { reportFailures } from "./shared/failures.ts";
 
 export default defineCommand({
   details: "Lists the live apps whose names start with m-gpux. Looking neither wakes a GPU nor keeps one awake.",

@@ -1,24 +1,16 @@
+import { Failure } from "../lib/accounts/connect.ts";
 import { CliError, EXIT, messageOf } from "../lib/base/errors.ts";
 import { formatUsd } from "../lib/base/format.ts";
 import { didYouMean } from "../lib/base/suggest.ts";
 import { stopCommand } from "../lib/launch/next_steps.ts";
-import { APP_PREFIX, stopApp } from "../lib/modal/apps.ts";
-import { withinLimit } from "../lib/modal/time_limit.ts";
+import { type AppRow, type FoundApp, type FoundApps, stopFound, totalPerHour } from "../lib/launch/overview.ts";
+import { APP_PREFIX } from "../lib/modal/apps.ts";
 import { createStyle } from "../lib/terminal/style.ts";
 import type { Context } from "./context.ts";
 import { argument, defineCommand, flag } from "./framework/mod.ts";
-import {
-  type AppRow,
-  describeScope,
-  findApps,
-  type FoundApps,
-  LOOK_EVERYWHERE,
-  renderApps,
-  totalPerHour,
-} from "./shared/apps.ts";
-import { Failure, reportFailures } from "./shared/modal.ts";
+import { describeScope, findApps, LOOK_EVERYWHERE, renderApps } from "./shared/apps.ts";
+import { reportFailures } from "./shared/failures.ts";
 
-type Found = FoundApps["apps"][number];
 type Stopped = Pick<AppRow, "name" | "id" | "profile" | "environment" | "usdPerHour">;
 
 /** The picker takes 5 columns to the left of each line, and counts its own colour codes as 10 more when it wraps. */
@@ -70,7 +62,11 @@ function missing(found: FoundApps, name: string): Failure | undefined {
   return new Failure(found.profiles.join(", "), error);
 }
 
-async function choose(ctx: Context, apps: Found[], { all, named }: { all: boolean; named: boolean }): Promise<Found[]> {
+async function choose(
+  ctx: Context,
+  apps: FoundApp[],
+  { all, named }: { all: boolean; named: boolean },
+): Promise<FoundApp[]> {
   const { io, prompt, flags } = ctx;
   if (apps.length === 0 || flags.yes) return apps;
   const rows = apps.map(({ row }) => row);
@@ -87,14 +83,19 @@ async function choose(ctx: Context, apps: Found[], { all, named }: { all: boolea
   return picked;
 }
 
-async function stopAll(ctx: Context, apps: Found[], all: boolean): Promise<{ stopped: Stopped[]; failed: Failure[] }> {
+async function stopAll(
+  ctx: Context,
+  apps: FoundApp[],
+  all: boolean,
+): Promise<{ stopped: Stopped[]; failed: Failure[] }> {
   const { io } = ctx;
   // Taking the signal lets the calls finish after a first Ctrl-C, so that the report is true.
   ctx.signal.throwIfAborted();
   using _ = ctx.warnIfKilled("Some apps may still be billing. Check with `m-gpux status --all`.");
-  const outcomes = await Promise.all(apps.map(async ({ row, modal }) => {
+  const outcomes = await Promise.all(apps.map(async (found) => {
+    const { row } = found;
     try {
-      await withinLimit(modal, (modal) => stopApp(modal, row));
+      await stopFound(found, { warn: (message) => io.warn(message) });
       io.success(`Stopped ${row.name}${all ? ` in ${row.profile}/${row.environment}` : ""}`);
       return row;
     } catch (cause) {

@@ -4,9 +4,9 @@ import { CliError } from "../lib/base/errors.ts";
 import { VERSION } from "../lib/base/version.ts";
 import { renderList } from "../lib/terminal/table.ts";
 import { indent, wrap } from "../lib/terminal/text.ts";
+import type { Node } from "./framework/command.ts";
 import { commandRows } from "./framework/help.ts";
 import { type Context, defineCommand } from "./framework/mod.ts";
-import { root } from "./index.ts";
 
 /** The profile that commands would use, or why there is none. */
 interface SignIn {
@@ -23,9 +23,9 @@ export default defineCommand({
     "m-gpux hub jupyter --gpu L4",
     "m-gpux status --all",
   ],
-  async run(ctx) {
+  async run(ctx, _, root) {
     const signIn = await findSignIn(ctx);
-    ctx.io.result({ version: VERSION, ...signIn }, () => render(ctx, signIn));
+    ctx.io.result({ version: VERSION, ...signIn }, () => render(ctx, root, signIn));
   },
 });
 
@@ -45,7 +45,7 @@ async function findSignIn({ flags }: Context): Promise<SignIn> {
   }
 }
 
-function render({ io }: Context, { profile, notice, nextStep }: SignIn): string {
+function render({ io }: Context, root: Node, { profile, notice, nextStep }: SignIn): string {
   const { bold, cyan, dim, green, yellow } = io.style;
   const width = io.width - 2;
   const account = [profile && green(profile), notice && yellow(wrap(notice, width))].filter(Boolean).join("\n");

@@ -1,5 +1,5 @@
 /** Checks formatting, lint, types and the import rule: `deno task check`. */
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { architectureProblems } from "./checks/architecture.ts";
 
 const ROOT = join(import.meta.dirname ?? ".", "..");
@@ -12,8 +12,9 @@ const checks: Record<string, () => Promise<boolean>> = {
   "formatting": () => run(DENO, "fmt", "--check", "--quiet"),
   "lint": () => run(DENO, "lint", "--quiet"),
   "types": () => run(DENO, "check", "--quiet", "--frozen", ...sources),
-  "Python formatting": () => ruff("format", "--check"),
-  "Python lint": () => ruff("check"),
+  "Python formatting": () => python("ruff", "format", "--check", "--quiet"),
+  "Python lint": () => python("ruff", "check", "--quiet"),
+  "Python types": () => pythonTypes(),
   "import rule": async () => {
     const problems = await architectureProblems(ROOT, product);
     for (const problem of problems) console.error(problem);
@@ -31,9 +32,18 @@ async function run(command: string, ...args: string[]): Promise<boolean> {
   return (await new Deno.Command(command, { args, cwd: ROOT }).spawn().status).success;
 }
 
-/** Ruff is in the tests' Python environment, which that module makes when it is run. */
-function ruff(...args: string[]): Promise<boolean> {
-  return run(DENO, "run", "-A", "tests/support/python.ts", "-m", "ruff", ...args, "--quiet");
+/** The tools are in the tests' Python environment, which that module makes when it is run. */
+function python(module: string, ...args: string[]): Promise<boolean> {
+  return run(DENO, "run", "-A", "tests/support/python.ts", "-m", module, ...args);
+}
+
+/** Each folder is a program of its own, whose modules import one another by their bare names. */
+async function pythonTypes(): Promise<boolean> {
+  let passed = true;
+  for (const [, files] of Map.groupBy(await projectFiles("templates/*.py"), dirname)) {
+    passed = await python("mypy", ...files) && passed;
+  }
+  return passed;
 }
 
 async function projectFiles(pattern: string): Promise<string[]> {

@@ -1,3 +1,4 @@
+import { connectTo } from "../../lib/accounts/connect.ts";
 import { workspaceOf } from "../../lib/accounts/login.ts";
 import { serverUrlFor } from "../../lib/accounts/profile_choice.ts";
 import { checkProfileName, saveProfile, wouldLoseToken } from "../../lib/accounts/profile_edits.ts";
@@ -10,7 +11,6 @@ import { kindOf } from "../../lib/modal/errors.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
-import { connectTo } from "../shared/modal.ts";
 import { warnOfOverride } from "./shared.ts";
 import { obtainToken } from "./token.ts";
 

@@ -1,3 +1,4 @@
+import { chosenAccount, forEachProfile } from "../../lib/accounts/connect.ts";
 import { usageError } from "../../lib/base/errors.ts";
 import { formatUsd } from "../../lib/base/format.ts";
 import { parseUsd } from "../../lib/base/quantities.ts";
@@ -6,7 +7,7 @@ import { outlookOf } from "../../lib/cost/outlook.ts";
 import { fetchMonth } from "../../lib/cost/reports.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
-import { chosenAccount, forEachProfile, reportFailures } from "../shared/modal.ts";
+import { reportFailures } from "../shared/failures.ts";
 import { renderMonths } from "./month_view.ts";
 
 export default defineCommand({

@@ -1,3 +1,4 @@
+import { Failure, forEachProfile, type ProfileScope } from "../../lib/accounts/connect.ts";
 import { workspaceOf } from "../../lib/accounts/login.ts";
 import { TOKEN_VARIABLES } from "../../lib/accounts/profile_choice.ts";
 import { CliError } from "../../lib/base/errors.ts";
@@ -12,7 +13,6 @@ import { stopCommand } from "../../lib/launch/next_steps.ts";
 import { APP_PREFIX } from "../../lib/modal/apps.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";
-import { Failure, forEachProfile, type ProfileScope } from "../shared/modal.ts";
 
 /** Long enough to wait out a rate limit. */
 const ACCOUNT_TIMEOUT_MS = 150_000;

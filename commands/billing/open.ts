@@ -1,3 +1,4 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { workspaceOf } from "../../lib/accounts/login.ts";
 import { CliError } from "../../lib/base/errors.ts";
 import { ModalError } from "../../lib/modal/errors.ts";
@@ -5,7 +6,6 @@ import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { openBrowser } from "../../lib/terminal/browser.ts";
 import type { Context } from "../context.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
-import { connect } from "../shared/modal.ts";
 
 const SETTINGS_URL = "https://modal.com/settings";
 const LOOKUP_TIMEOUT_MS = 10_000;

@@ -5,7 +5,7 @@ import { toUsd } from "../../lib/cost/money.ts";
 import { groupCharges, toCsv, totalOf } from "../../lib/cost/rows.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { withDefault } from "../framework/parameters.ts";
-import { reportFailures } from "../shared/modal.ts";
+import { reportFailures } from "../shared/failures.ts";
 import { choiceFlag } from "../shared/values.ts";
 import { gatherUsage } from "./gather.ts";
 import { describeRoundTheClock, renderUsage } from "./usage_view.ts";

@@ -1,13 +1,14 @@
+import { connectTo } from "../../lib/accounts/connect.ts";
 import { workspaceOf } from "../../lib/accounts/login.ts";
 import { accountOf, allProfiles } from "../../lib/accounts/profile_choice.ts";
 import { namedProfile, type Profile } from "../../lib/accounts/profiles.ts";
 import { formatUsd } from "../../lib/base/format.ts";
 import { stopCommand } from "../../lib/launch/next_steps.ts";
+import type { AppRow } from "../../lib/launch/overview.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
 import type { Context } from "../framework/mod.ts";
-import { type AppRow, describeScope, findApps } from "../shared/apps.ts";
-import { connectTo } from "../shared/modal.ts";
+import { describeScope, findApps } from "../shared/apps.ts";
 import { type Finding, ok, problem, problemFrom, warning } from "./finding.ts";
 
 const TOKEN_TIMEOUT_MS = 12_000;

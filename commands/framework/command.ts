@@ -8,8 +8,11 @@ export interface Command<P extends Parameters = Parameters> {
   parameters: P;
   /** Whole command lines, and `# comments` above them. */
   examples: readonly string[];
-  /** Throws to fail. Returns an exit code only to pass on another program's, or after reporting a partial failure. */
-  run(ctx: Context, options: Options<P>): Promise<number | void> | number | void;
+  /**
+   * Throws to fail. Returns an exit code only to pass on another program's, or after reporting a partial failure.
+   * `root` is the tree of all commands, for those that describe it.
+   */
+  run(ctx: Context, options: Options<P>, root: Node): Promise<number | void> | number | void;
 }
 
 /** A word of the command line: a command, a group of commands, or both. */

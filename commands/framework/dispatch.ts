@@ -31,7 +31,7 @@ export async function dispatch(ctx: Context, root: Node, args: string[]): Promis
   if (ctx.flags.help || helpWord) return ctx.io.out(renderHelp(ctx.io, route, command));
 
   const options = parseOptions(route.name, command?.parameters ?? {}, route.args);
-  if (command) return await command.run(ctx, options);
+  if (command) return await command.run(ctx, options, root);
   if (ctx.flags.json) throw usageError(`\`${route.name}\` needs a command`, listCommands(route));
   ctx.io.out(renderHelp(ctx.io, route));
 }

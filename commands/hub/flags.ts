@@ -1,10 +1,9 @@
 import { usageError } from "../../lib/base/errors.ts";
 import { parseUsd, quote, wholeNumber } from "../../lib/base/quantities.ts";
-import type { HubPlan } from "../../lib/hub/plan/plan.ts";
 import * as values from "../../lib/hub/plan/values.ts";
-import type { Context } from "../context.ts";
 import { argument, flag } from "../framework/mod.ts";
 import type { Options } from "../framework/parameters.ts";
+import { planFlags } from "../launch/flags.ts";
 import { choiceFlag } from "../shared/values.ts";
 
 /** What every command that launches a session takes. */
@@ -25,13 +24,11 @@ export const launchFlags = {
   pip: flag.list("PACKAGE", "Install this too"),
   secret: flag.list("NAME", "Set a Modal secret's variables"),
   volume: flag.value("NAME", "Keep /workspace on this volume, not on the folder's own", values.parseObjectName),
-  plan: flag.text("FILE", "Start from a saved plan; other flags change it", { complete: "files" }),
   overwrite: flag.switch("Upload files that have changed on the volume too"),
   uploadHome: flag.switch("Allow uploading your whole home folder"),
   noPull: flag.switch("Leave new files on the volume when the session ends"),
   detach: flag.switch("Return once it has started, and leave it running"),
-  dryRun: flag.switch("Print the plan and change nothing"),
-  export: flag.text("DIR", "Write files for Modal's own `modal run`, and launch nothing", { complete: "folders" }),
+  ...planFlags,
 };
 
 export const noOpen = flag.switch("Print the link without opening it");
@@ -39,16 +36,6 @@ export const noOpen = flag.switch("Print the link without opening it");
 export const sessionArgument = argument.optional("SESSION", "Its name, or a part of it that no other has");
 
 export type LaunchOptions = Options<typeof launchFlags> & { noOpen?: boolean };
-
-/** Plans, reviews and launches a session. With no `mode` and no saved plan, it asks. */
-export async function launch(ctx: Context, options: LaunchOptions, fields: Partial<HubPlan>): Promise<number | void> {
-  if (options.dryRun && options.export !== undefined) {
-    throw usageError("--dry-run changes nothing, and --export writes files", "Give one of them.");
-  }
-  // Help and Tab completion load this module, and need none of that.
-  const { planAndLaunch } = await import("./launch/flow.ts");
-  return await planAndLaunch(ctx, options, fields);
-}
 
 function parseCores(text: string): number {
   if (/^\d{1,2}(\.\d{1,3})?$/.test(text.trim())) return Number(text);

@@ -1,5 +1,6 @@
 import { defineCommand } from "../framework/mod.ts";
-import { launch, launchFlags, noOpen } from "./flags.ts";
+import { launchFlags, noOpen } from "./flags.ts";
+import { launch } from "./launch.ts";
 
 export default defineCommand({
   details: "The link holds a token, and anyone who has it can use the GPU. Ctrl-C stops the session and brings your " +

@@ -1,10 +1,10 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { formatElapsed, formatUsd } from "../../lib/base/format.ts";
 import { mapLimited } from "../../lib/base/waiting.ts";
 import type { Ending } from "../../lib/hub/session/ending.ts";
 import { listSessions, type Session } from "../../lib/hub/session/sessions.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
-import { connect } from "../shared/modal.ts";
 import { gpuOf, limitsOf, sessionJson, spentBy } from "./session/describe.ts";
 
 const PARALLEL_REPORTS = 8;

@@ -1,8 +1,8 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { usageError } from "../../lib/base/errors.ts";
 import { wholeNumber } from "../../lib/base/quantities.ts";
 import { lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
-import { connect } from "../shared/modal.ts";
 import { sessionArgument } from "./flags.ts";
 import { chooseSession } from "./session/choose.ts";
 import { stillRunning } from "./session/describe.ts";

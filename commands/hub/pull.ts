@@ -1,3 +1,4 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { CliError, EXIT, usageError } from "../../lib/base/errors.ts";
 import { fileError } from "../../lib/base/files.ts";
 import { expandPath } from "../../lib/base/paths.ts";
@@ -6,7 +7,6 @@ import { parseInnerPath, parseObjectName } from "../../lib/hub/plan/values.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
-import { connect } from "../shared/modal.ts";
 import { chooseSession } from "./session/choose.ts";
 
 export default defineCommand({

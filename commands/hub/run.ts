@@ -1,5 +1,6 @@
 import { argument, defineCommand } from "../framework/mod.ts";
-import { launch, launchFlags } from "./flags.ts";
+import { launchFlags } from "./flags.ts";
+import { launch } from "./launch.ts";
 
 export default defineCommand({
   details:

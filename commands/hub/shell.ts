@@ -1,5 +1,6 @@
 import { defineCommand, flag } from "../framework/mod.ts";
-import { launch, launchFlags, noOpen } from "./flags.ts";
+import { launchFlags, noOpen } from "./flags.ts";
+import { launch } from "./launch.ts";
 
 export default defineCommand({
   details: "Leaving the shell stops the session and brings your files home, unless you have left something running " +

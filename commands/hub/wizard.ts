@@ -1,5 +1,6 @@
 import { defineCommand } from "../framework/mod.ts";
-import { launch, launchFlags, noOpen } from "./flags.ts";
+import { launchFlags, noOpen } from "./flags.ts";
+import { launch } from "./launch.ts";
 
 export default defineCommand({
   details: "By itself it asks for a GPU and what to open, or launches the plan that --plan names. The folder goes to " +

@@ -1,3 +1,4 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { CliError } from "../../lib/base/errors.ts";
 import { abortable } from "../../lib/base/waiting.ts";
 import { stopCommand } from "../../lib/launch/next_steps.ts";
@@ -7,7 +8,6 @@ import { renderSnapshot, watch } from "../../lib/terminal/live.ts";
 import { canShowScreen } from "../../lib/terminal/screen.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { liveFlags } from "../shared/live_flags.ts";
-import { connect } from "../shared/modal.ts";
 import { chooseContainer } from "./probe/choose.ts";
 import { type ProbeReading, probeView } from "./probe/view.ts";
 

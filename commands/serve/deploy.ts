@@ -1,4 +1,3 @@
-import { usageError } from "../../lib/base/errors.ts";
 import { wholeNumber } from "../../lib/base/quantities.ts";
 import { formatGpu, parseGpu } from "../../lib/cost/gpus.ts";
 import { parseName } from "../../lib/launch/names.ts";
@@ -6,6 +5,7 @@ import { MAX_CONTAINERS } from "../../lib/models/concurrency.ts";
 import { parseContext, parseModelId } from "../../lib/serve/plan/model.ts";
 import { checkVllmArgs } from "../../lib/serve/plan/vllm_args.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
+import { checkAction, planFlags } from "../launch/flags.ts";
 
 export default defineCommand({
   details: "With no MODEL and no --plan it asks. The plan and its price are shown before anything is launched, and a " +
@@ -22,10 +22,8 @@ export default defineCommand({
     idle: flag.text("DURATION", "End a container after this long without a request (default: 5m)"),
     maxContainers: flag.value("N", "Scale out under load to this many (default: 1)", wholeNumber(1, MAX_CONTAINERS)),
     trustRemoteCode: flag.switch("Let vLLM run Python from the model's repository"),
-    plan: flag.text("FILE", "Start from a saved plan; other flags change it", { complete: "files" }),
+    ...planFlags,
     force: flag.switch("Go on even if the model seems not to fit, or cannot be found"),
-    dryRun: flag.switch("Print the plan and change nothing"),
-    export: flag.text("DIR", "Write files for Modal's own `modal deploy`, and launch nothing", { complete: "folders" }),
     noWait: flag.switch("Return once deployed, without loading or checking the model"),
     vllmArgs: argument.passthrough("VLLM_ARGS", "Passed on to `vllm serve`"),
   },
@@ -38,9 +36,7 @@ export default defineCommand({
     "m-gpux serve deploy --plan plan.toml",
   ],
   async run(ctx, options) {
-    if (options.dryRun && options.export !== undefined) {
-      throw usageError("--dry-run changes nothing, and --export writes files", "Give one of them.");
-    }
+    checkAction(options);
     checkVllmArgs(options.vllmArgs);
     const fields = {
       name: options.name,
@@ -54,7 +50,7 @@ export default defineCommand({
       vllm_args: options.vllmArgs.length > 0 ? options.vllmArgs : undefined,
     };
     // Help and Tab completion load this module, and need none of that.
-    const { deploy } = await import("./deploy/flow.ts");
-    await deploy(ctx, { fields, planFile: options.plan, force: options.force }, options);
+    const { deploy } = await import("./deploy/launcher.ts");
+    return await deploy(ctx, fields, options);
   },
 });

@@ -1,3 +1,4 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { usageError } from "../../lib/base/errors.ts";
 import { wholeNumber } from "../../lib/base/quantities.ts";
 import { redact } from "../../lib/base/quoting.ts";
@@ -6,7 +7,6 @@ import type { Modal } from "../../lib/modal/client.ts";
 import { followLogs, lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
 import { historyOf } from "../../lib/serve/deploy/deployments.ts";
 import { type Context, defineCommand, flag, withDefault } from "../framework/mod.ts";
-import { connect } from "../shared/modal.ts";
 import { LogLines } from "./log_lines.ts";
 import { findTargetApp, NoDeploymentError, targetFlags, type TargetOptions } from "./target.ts";
 

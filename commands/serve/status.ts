@@ -1,3 +1,4 @@
+import { hasAccount } from "../../lib/accounts/connect.ts";
 import { CliError } from "../../lib/base/errors.ts";
 import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/base/format.ts";
 import { formatGpu } from "../../lib/cost/gpus.ts";
@@ -14,7 +15,6 @@ import { hashOf } from "../../proxy/formats/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { currentRates } from "../shared/cost.ts";
 import { shortHash } from "./keys/deployments.ts";
-import { hasAccount } from "./keys/places.ts";
 import {
   type DeployedTarget,
   findDeployment,

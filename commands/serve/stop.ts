@@ -7,8 +7,8 @@ export default defineCommand({
     "on their Volumes, for the next `serve deploy`.",
   parameters: targetFlags,
   examples: ["m-gpux serve stop", "m-gpux serve stop --name coder --yes"],
-  async run(ctx, options) {
+  async run(ctx, options, root) {
     const { app } = await findTargetApp(ctx, options);
-    return await stop.run(ctx, { apps: [app.name], all: false });
+    return await stop.run(ctx, { apps: [app.name], all: false }, root);
   },
 });

@@ -1,3 +1,4 @@
+import { connect } from "../../lib/accounts/connect.ts";
 import { CliError, usageError } from "../../lib/base/errors.ts";
 import { didYouMean } from "../../lib/base/suggest.ts";
 import { appNameOf, DEFAULT_NAME, nameOf, parseName } from "../../lib/launch/names.ts";
@@ -10,7 +11,6 @@ import { type Deployment, listDeployments } from "../../lib/serve/deploy/deploym
 import { findLocalServers } from "../../lib/serve/local/servers.ts";
 import type { Context } from "../context.ts";
 import { flag } from "../framework/mod.ts";
-import { connect } from "../shared/modal.ts";
 
 /** The flags that say which server a command is about. */
 export const targetFlags = {

@@ -12,6 +12,8 @@ import type { Context } from "../context.ts";
 /** A launch waits only briefly for the month's figure. */
 const BEFORE_LAUNCH = { pausesMs: [1000], timeoutMs: 5000 };
 
+const HOURS_IN_MONTH = 730;
+
 const ratesAsked = new WeakMap<Context, Promise<Rates>>();
 
 /** Modal's prices, asked for once. With no client, or no prompt answer, they are the built-in ones. */
@@ -27,6 +29,10 @@ export function priceLine(resources: Resources, rates: Rates): string {
   if (resources.gpu) parts.unshift(`${formatGpu(resources.gpu)} ${formatUsd(gpu)}`);
   const date = rates.source === "modal" ? "" : ` (list prices of ${rates.source})`;
   return `${formatUsd(total)} an hour: ${parts.join(", ")}${date}`;
+}
+
+export function monthlyCost(usdPerHour: number): string {
+  return `about ${formatUsd(Math.round(usdPerHour * HOURS_IN_MONTH)).replace(/\.00$/, "")} a month`;
 }
 
 export interface Spending {

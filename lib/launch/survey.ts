@@ -5,23 +5,14 @@ import { dateOf } from "../modal/protocol.ts";
 import { listSandboxes } from "../modal/sandboxes.ts";
 import { gpuOf, listTasks, type Task, taskInfo } from "../modal/tasks.ts";
 import { withinLimit } from "../modal/time_limit.ts";
-import { type Launch, readLaunch } from "./tags.ts";
+import type { Container, Kind, LaunchedApp } from "./kind.ts";
+import { readReservation, type Reservation, reservedResources } from "./tags.ts";
 
 /** What an app runs at this moment. */
 export interface Activity {
-  /** Undefined for an app that was not launched by this tool. */
-  launch: Launch | undefined;
+  /** Undefined for an app that this tool did not launch. */
+  launched: { kind: Kind; app: LaunchedApp } | undefined;
   containers: Container[];
-}
-
-export interface Container {
-  /** Undefined for a sandbox that has no machine yet. */
-  taskId: string | undefined;
-  /** Undefined for a function's container. */
-  sandboxId: string | undefined;
-  gpu: Launch["gpu"];
-  /** Undefined while it is starting. */
-  startedAt: Date | undefined;
 }
 
 export interface SurveyedApp extends App {
@@ -42,11 +33,17 @@ export const SURVEY_STEP_MS = 12_000;
 const PARALLEL_APPS = 16;
 
 /** Our live apps with their containers, in the client's environment or in all of them. It wakes nothing. */
-export async function surveyApps(modal: Modal, { everyEnvironment = false } = {}): Promise<Survey> {
+export async function surveyApps(
+  modal: Modal,
+  kinds: readonly Kind[],
+  { everyEnvironment = false } = {},
+): Promise<Survey> {
   const environments = everyEnvironment
     ? (await withinLimit(modal, listEnvironments, SURVEY_STEP_MS)).map(({ name }) => name)
     : [modal.environment];
-  const surveys = await Promise.all(environments.map((environment) => surveyEnvironment(modal.with({ environment }))));
+  const surveys = await Promise.all(
+    environments.map((environment) => surveyEnvironment(modal.with({ environment }), kinds)),
+  );
   return {
     apps: surveys.flatMap(({ apps }) => apps),
     listErrors: surveys.flatMap(({ listErrors }) => listErrors),
@@ -54,12 +51,7 @@ export async function surveyApps(modal: Modal, { everyEnvironment = false } = {}
   };
 }
 
-/** A session's app stays deployed after its sandbox has ended, with nothing left that could start another. */
-export function hasEnded({ state, activity }: SurveyedApp): boolean {
-  return state === "deployed" && activity?.launch?.kind === "hub" && activity.containers.length === 0;
-}
-
-async function surveyEnvironment(modal: Modal): Promise<Survey> {
+async function surveyEnvironment(modal: Modal, kinds: readonly Kind[]): Promise<Survey> {
   const survey: Survey = { apps: [], listErrors: [], detailErrors: [] };
   const collect = (errors: unknown[]) => (error: unknown): undefined => {
     modal.signal?.throwIfAborted();
@@ -69,32 +61,42 @@ async function surveyEnvironment(modal: Modal): Promise<Survey> {
   survey.apps = apps.map((app) => ({ ...app, activity: undefined }));
   const inspectAll = (modal: Modal): Promise<unknown> =>
     mapLimited(survey.apps, PARALLEL_APPS, async (app) => {
-      app.activity = await activityOf(modal, app).catch(collect(survey.detailErrors));
+      app.activity = await activityOf(modal, kinds, app).catch(collect(survey.detailErrors));
     });
   await withinLimit(modal, inspectAll, SURVEY_STEP_MS).catch(collect(survey.detailErrors));
   return survey;
 }
 
-export async function activityOf(modal: Modal, app: App): Promise<Activity> {
+export async function activityOf(modal: Modal, kinds: readonly Kind[], app: App): Promise<Activity> {
   const [tags, tasks] = await Promise.all([appTags(modal, app.id), listTasks(modal, app.id)]);
-  const launch = readLaunch(tags);
-  const sandboxes = launch?.kind === "serve" ? [] : await sandboxContainers(modal, app.id, launch);
-  // A sandbox may or may not be listed among the tasks as well.
-  const others = tasks.filter(({ id }) => !sandboxes.some(({ taskId }) => taskId === id));
-  const functions = await Promise.all(others.map((task) => functionContainer(modal, task, launch)));
-  return { launch, containers: [...sandboxes, ...functions] };
+  const reservation = readReservation(tags);
+  const kind = kinds.find(({ name }) => name === reservation?.kind);
+  if (!kind || !reservation) return { launched: undefined, containers: await anyContainers(modal, app, tasks) };
+  const launched = { kind, app: { ...app, tags, reservation } };
+  return { launched, containers: await kind.containers(modal, launched.app, tasks) };
 }
 
-async function functionContainer(modal: Modal, { id, startedAt }: Task, launch?: Launch): Promise<Container> {
-  const { gpu, sandboxId } = launch ? { gpu: launch.gpu, sandboxId: undefined } : await taskInfo(modal, id);
-  return { taskId: id, sandboxId, gpu, startedAt };
-}
-
-async function sandboxContainers(modal: Modal, appId: string, launch?: Launch): Promise<Container[]> {
-  return (await listSandboxes(modal, appId)).map(({ id: sandboxId, taskInfo: task }) => ({
+/** An app's sandboxes and its functions' containers. Without a `reservation`, Modal tells only their GPUs. */
+export async function anyContainers(
+  modal: Modal,
+  app: App,
+  tasks: Task[],
+  reservation?: Reservation,
+): Promise<Container[]> {
+  const resourcesOf = (gpu: Reservation["gpu"], sandbox: boolean): Container["resources"] =>
+    reservation ? reservedResources(reservation, { sandbox }) : { gpu, cpu: 0, memoryGib: 0, sandbox };
+  const sandboxes = (await listSandboxes(modal, app.id)).map(({ id: sandboxId, taskInfo: task }) => ({
     taskId: task?.id || undefined,
     sandboxId,
-    gpu: launch?.gpu ?? gpuOf(task),
+    resources: resourcesOf(gpuOf(task), true),
     startedAt: dateOf(task?.startedAt ?? 0),
   }));
+  // A sandbox may or may not be listed among the tasks as well.
+  const others = tasks.filter(({ id }) => !sandboxes.some(({ taskId }) => taskId === id));
+  const functions = await Promise.all(others.map(async ({ id, startedAt }) => {
+    const info = reservation ? undefined : await taskInfo(modal, id);
+    const sandboxId = info?.sandboxId;
+    return { taskId: id, sandboxId, resources: resourcesOf(info?.gpu, sandboxId !== undefined), startedAt };
+  }));
+  return [...sandboxes, ...functions];
 }

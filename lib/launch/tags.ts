@@ -1,9 +1,12 @@
+import type { Resources } from "../cost/prices.ts";
+
 /**
  * What each container of an app reserves. A launch records it in the app's tags, so that `status` can price the app
  * from any machine with one call.
  */
-export interface Launch {
-  kind: "serve" | "hub";
+export interface Reservation {
+  /** The `name` of its `Kind`. */
+  kind: string;
   gpu?: { type: string; count: number };
   /** Physical cores. */
   cpu: number;
@@ -12,7 +15,7 @@ export interface Launch {
 
 const TAGS_VERSION = "1";
 
-export function launchTags({ kind, gpu, cpu, memoryMib }: Launch): Record<string, string> {
+export function reservationTags({ kind, gpu, cpu, memoryMib }: Reservation): Record<string, string> {
   return {
     "m-gpux.version": TAGS_VERSION,
     "m-gpux.kind": kind,
@@ -24,12 +27,17 @@ export function launchTags({ kind, gpu, cpu, memoryMib }: Launch): Record<string
 }
 
 /** Undefined for an app that something else launched, or whose tags were changed beyond recognition. */
-export function readLaunch(tags: Record<string, string>): Launch | undefined {
+export function readReservation(tags: Record<string, string>): Reservation | undefined {
   const number = (name: string): number => /^\d{1,9}(\.\d+)?$/.test(tags[name] ?? "") ? Number(tags[name]) : NaN;
   const { "m-gpux.version": version, "m-gpux.kind": kind, "m-gpux.gpu": type } = tags;
   const gpu = type ? { type, count: number("m-gpux.gpu-count") } : undefined;
   const [cpu, memoryMib] = [number("m-gpux.cpu"), number("m-gpux.memory-mib")];
-  if (version !== TAGS_VERSION || (kind !== "serve" && kind !== "hub")) return undefined;
+  if (version !== TAGS_VERSION || !kind) return undefined;
   if ([cpu, memoryMib, gpu?.count].some(Number.isNaN)) return undefined;
   return { kind, ...gpu && { gpu }, cpu, memoryMib };
+}
+
+/** What a container with this reservation is billed for. */
+export function reservedResources({ gpu, cpu, memoryMib }: Reservation, { sandbox = false } = {}): Resources {
+  return { gpu, cpu, memoryGib: memoryMib / 1024, sandbox };
 }

@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type Import, importProblem, printingProblem } from "./import_rule.ts";
+import { circlesIn, type Import, importProblem, printingProblem } from "./import_rule.ts";
 
 /** The part of `deno info --json` that we read. */
 interface Graph {
@@ -12,7 +12,7 @@ interface Graph {
 
 const ENTRY_POINTS = ["main.ts", "proxy/main.ts"];
 
-/** Lists the imports that run the wrong way, and the product's `files` that nothing imports. */
+/** Lists the imports that run the wrong way or in a circle, and the product's `files` that nothing imports. */
 export async function architectureProblems(root: string, files: string[]): Promise<string[]> {
   const imports = (await Promise.all(ENTRY_POINTS.map((entry) => importsBelow(root, entry)))).flat();
   const used = new Set([...ENTRY_POINTS, ...imports.map(({ to }) => to)]);
@@ -21,6 +21,7 @@ export async function architectureProblems(root: string, files: string[]): Promi
     const problem = importProblem(each);
     if (problem) problems.add(`${each.from} imports ${each.to}: ${problem}`);
   }
+  for (const circle of circlesIn(imports)) problems.add(`These import in a circle: ${circle.join(" → ")}`);
   for (const file of files) {
     const problem = used.has(file) ? printingProblem(file, await Deno.readTextFile(`${root}/${file}`)) : "is not used";
     if (problem) problems.add(`${file} ${problem}`);

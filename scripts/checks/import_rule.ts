@@ -6,16 +6,24 @@ export interface Import {
   dynamic: boolean;
 }
 
-/** The folders that each part of the product may import code from. */
+/** The folders of `lib/`. Each imports only from itself and from the rows below its own. */
+const ROWS = [["serve", "hub"], ["keys", "models"], ["launch"], ["cost", "accounts"], ["modal", "terminal"], ["base"]]
+  .map((row) => row.map((folder) => `lib/${folder}/`));
+
+/** The folders that each part of the product may import code from. The last entry that matches a file counts. */
 const LAYERS: Record<string, string[]> = {
   "main.ts": ["commands/", "lib/"],
   "commands/": ["commands/", "lib/", "proxy/formats/", "templates/"],
   "commands/serve/local.ts": ["commands/", "lib/", "proxy/"],
-  "lib/": ["lib/", "proxy/formats/", "templates/", "deno.json"],
-  "lib/plan/": ["lib/plan/", "lib/errors.ts", "lib/format.ts", "lib/suggest.ts", "proxy/formats/"],
+  ...Object.fromEntries(
+    ROWS.flatMap((row, index) =>
+      row.map((folder) => [folder, [folder, ...ROWS.slice(index + 1).flat(), "proxy/formats/", "templates/"]])
+    ),
+  ),
+  "lib/base/": ["lib/base/", "proxy/formats/", "deno.json"],
   "proxy/": ["proxy/"],
   "proxy/formats/": ["proxy/formats/"],
-  "templates/": ["templates/", "lib/errors.ts", "lib/store/files.ts"],
+  "templates/": ["templates/", "lib/base/"],
 };
 
 /** Packages that are slow to load and easy to misuse: each has one home, and loads on demand. */
@@ -35,6 +43,21 @@ export function importProblem({ from, to, typesOnly, dynamic }: Import): string 
   if (typesOnly && to.startsWith("proxy/")) return undefined;
   const [layer = from, allowed = []] = Object.entries(LAYERS).findLast(([prefix]) => from.startsWith(prefix)) ?? [];
   return allowed.some((prefix) => to.startsWith(prefix)) ? undefined : `${layer} may import only ${allowed.join(", ")}`;
+}
+
+/** Finds the files that import themselves by way of others, types included. Each circle starts and ends in one file. */
+export function circlesIn(imports: readonly Import[]): string[][] {
+  const targets = Map.groupBy(imports, ({ from }) => from);
+  const finished = new Set<string>();
+  const circles: string[][] = [];
+  function visit(file: string, path: string[]): void {
+    if (path.includes(file)) return void circles.push([...path.slice(path.indexOf(file)), file]);
+    if (finished.has(file)) return;
+    for (const { to } of targets.get(file) ?? []) visit(to, [...path, file]);
+    finished.add(file);
+  }
+  for (const file of targets.keys()) visit(file, []);
+  return circles;
 }
 
 /** Says why a file may not use the terminal as it does, or returns `undefined` if it may. */

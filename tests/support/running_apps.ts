@@ -1,4 +1,4 @@
-import { launchTags } from "../../lib/launch/tags.ts";
+import { reservationTags } from "../../lib/launch/tags.ts";
 import { newUser } from "./cli.ts";
 
 /** A user with a profile for each of the stand-in's workspaces. The first is active. */
@@ -10,7 +10,7 @@ export async function signedInUser(modal, config = modal.profiles()) {
 
 /** A deployment whose containers each have an L4, 2 cores and 8 GiB, which is $0.9586 an hour. */
 export function addDeployment(modal, { containers = 1, ...fields } = {}) {
-  const tags = launchTags({ kind: "serve", gpu: { type: "L4", count: 1 }, cpu: 2, memoryMib: 8192 });
+  const tags = reservationTags({ kind: "serve", gpu: { type: "L4", count: 1 }, cpu: 2, memoryMib: 8192 });
   const app = modal.addApp({ name: "m-gpux-llm-api", tags, ...fields });
   for (let n = 0; n < containers; n++) modal.addTask(app, { gpuType: "L4", startedAt: Date.now() / 1000 - 3 * 3600 });
   return app;
@@ -18,7 +18,7 @@ export function addDeployment(modal, { containers = 1, ...fields } = {}) {
 
 /** A session whose sandbox has two T4s, 1 core and 4 GiB, which is $1.4179 an hour. */
 export function addSession(modal, fields = {}) {
-  const tags = launchTags({ kind: "hub", gpu: { type: "T4", count: 2 }, cpu: 1, memoryMib: 4096 });
+  const tags = reservationTags({ kind: "hub", gpu: { type: "T4", count: 2 }, cpu: 1, memoryMib: 4096 });
   const app = modal.addApp({ name: "m-gpux-hub-notes", tags, ...fields });
   return modal.addSandbox(app, { gpuType: "T4", gpuCount: 2, startedAt: Date.now() / 1000 - 2 * 3600 });
 }

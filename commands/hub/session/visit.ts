@@ -1,10 +1,10 @@
+import { connect } from "../../../lib/accounts/connect.ts";
 import { CliError } from "../../../lib/base/errors.ts";
 import { endingOf } from "../../../lib/hub/session/ending.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
-import { connect } from "../../shared/modal.ts";
 import { chooseSession } from "./choose.ts";
 import { explainEnding, pullHint, stillRunning } from "./describe.ts";
 import { followToEnd, sayHowItEnded } from "./follow.ts";

@@ -3,57 +3,35 @@ import { parseGpu } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
-import { renderRunner } from "../../../lib/serve/deploy/export.ts";
 import { findPrevious, type Previous } from "../../../lib/serve/deploy/rollout.ts";
-import { resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
-import type { Context } from "../../context.ts";
-import { priceLine } from "../../shared/cost.ts";
-import { checkFit, type FitRequest } from "../../shared/fit.ts";
-import type { Review } from "../../shared/review.ts";
-
-const HOURS_IN_MONTH = 730;
+import { fitRequest, resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import { monthlyCost, priceLine } from "../../shared/cost.ts";
+import type { Planning } from "./wizard.ts";
 
 export const WAKE_NOTICE = "Any request to the URL, even one without a key, wakes the GPU";
 
-interface Circumstances {
-  rates: Rates;
-  force: boolean;
-  /** Absent for a dry run or an export. */
-  launch?: { modal: Modal; workspace: string; noWait: boolean };
+/** Where a plan is about to go. */
+export interface Destination {
+  modal: Modal;
+  workspace: string;
+  noWait: boolean;
 }
 
-/** How a serve plan is checked, and what is said under it. */
-export function serveReview(ctx: Context, { rates, force, launch }: Circumstances): Required<Review<ServePlan>> {
-  const fitLine = (plan: ServePlan): Promise<string | undefined> =>
-    checkFit(ctx, { ...fitRequest(plan, force), gpu: parseGpu(plan.gpu) }, rates);
-  return {
-    format: SERVE_PLAN,
-    command: "m-gpux serve deploy",
-    script: renderRunner,
-    async check(plan) {
-      await Promise.all([fitLine(plan), launch && findPrevious(launch.modal, plan.name)]);
-    },
-    async summarize(plan) {
-      const { bold, yellow } = ctx.io.errStyle;
-      const previous = launch && await findPrevious(launch.modal, plan.name);
-      return [
-        bold(priceLine(resourcesOf(plan), rates)),
-        ...billingLines(plan, rates),
-        await fitLine(plan),
-        launch && accountLine(launch.workspace, launch.modal),
-        ...cautions(plan, previous, launch?.noWait).map((line) => yellow(line)),
-      ].filter((line) => line !== undefined);
-    },
-  };
-}
-
-export function fitRequest(plan: Partial<ServePlan> & { model: string }, force: boolean): FitRequest {
-  const { model, context, vllm_args: vllmArgs } = plan;
-  return { model, context: context === "auto" ? undefined : context, vllmArgs, force };
-}
-
-export function monthlyCost(usdPerHour: number): string {
-  return `about ${formatUsd(Math.round(usdPerHour * HOURS_IN_MONTH)).replace(/\.00$/, "")} a month`;
+/** The lines under a plan. A dry run or an export has no `destination`. */
+export async function summarize(
+  { ctx, fit, rates }: Planning,
+  plan: ServePlan,
+  destination?: Destination,
+): Promise<string[]> {
+  const { bold, yellow } = ctx.io.errStyle;
+  const previous = destination && await findPrevious(destination.modal, plan.name);
+  return [
+    bold(priceLine(resourcesOf(plan), rates)),
+    ...billingLines(plan, rates),
+    await fit.check(fitRequest(plan), parseGpu(plan.gpu)),
+    destination && accountLine(destination.workspace, destination.modal),
+    ...cautions(plan, previous, destination?.noWait).map((line) => yellow(line)),
+  ].filter((line) => line !== undefined);
 }
 
 function billingLines(plan: ServePlan, rates: Rates): string[] {

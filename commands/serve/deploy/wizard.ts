@@ -2,6 +2,7 @@ import { CliError } from "../../../lib/base/errors.ts";
 import { formatCount, formatUsd } from "../../../lib/base/format.ts";
 import { formatGpu, type Gpu, GPUS, parseGpu } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
+import type { FitCheck, FitRequest } from "../../../lib/models/fit/check.ts";
 import { firstThatWorks } from "../../../lib/models/fit/offers.ts";
 import { findPreset, PRESETS } from "../../../lib/models/presets.ts";
 import { containerPrice } from "../../../lib/models/reservation.ts";
@@ -10,11 +11,17 @@ import { resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import type { Choice } from "../../../lib/terminal/prompts.ts";
 import type { Context } from "../../context.ts";
-import { checkFit, checkModel, type FitRequest, gpuOffers } from "../../shared/fit.ts";
-import { monthlyCost } from "./summary.ts";
+import { monthlyCost } from "../../shared/cost.ts";
+
+/** What the wizard's questions need. */
+export interface Planning {
+  ctx: Context;
+  fit: FitCheck;
+  rates: Rates;
+}
 
 /** Asks until the answer is a model that the user can load. */
-export function askModel(ctx: Context, fit: FitRequest, rates: Rates): Promise<string> {
+export function askModel({ ctx, fit, rates }: Planning, request: FitRequest): Promise<string> {
   const width = Math.max(...PRESETS.map(({ model }) => model.length));
   const presets = PRESETS.map(({ model, gpu, summary, gated }) => ({
     value: model,
@@ -24,15 +31,15 @@ export function askModel(ctx: Context, fit: FitRequest, rates: Rates): Promise<s
   return untilAccepted(ctx, async () => {
     const model = await ctx.prompt.select("Which model?", [...presets, { value: "", label: "Another model" }]) ||
       parseModelId(await ctx.prompt.text("Its id on Hugging Face, such as Qwen/Qwen3-14B", { check: parseModelId }));
-    await checkModel(ctx, { ...fit, model });
+    await fit.lookUp({ ...request, model });
     return model;
   });
 }
 
 /** Offers the GPUs that hold the model, with the cheapest chosen. If that cannot be told, it offers every type. */
-export async function askGpu(ctx: Context, fit: FitRequest, rates: Rates): Promise<Gpu> {
-  const preset = findPreset(fit.model);
-  const offers = await gpuOffers(ctx, { ...fit, context: fit.context ?? preset?.context }, rates) ?? [];
+export async function askGpu({ ctx, fit, rates }: Planning, request: FitRequest): Promise<Gpu> {
+  const preset = findPreset(request.model);
+  const offers = await fit.offers({ ...request, context: request.context ?? preset?.context }) ?? [];
   const working = offers.filter(({ verdict }) => verdict !== "no");
   const choice = (gpu: Gpu, note: string): Choice<string> => ({
     value: formatGpu(gpu),
@@ -52,23 +59,23 @@ export async function askGpu(ctx: Context, fit: FitRequest, rates: Rates): Promi
       instead: "--gpu TYPE",
     });
     const gpu = parseGpu(answer || await ctx.prompt.text("Type and count, such as L40S:2", { check: parseGpu }));
-    await checkFit(ctx, { ...fit, gpu }, rates);
+    await fit.check(request, gpu);
     return gpu;
   });
 }
 
 /** Asks until the context fits. A --gpu on which none does ends the wizard. */
-export async function askContext(ctx: Context, fit: FitRequest, gpu: string, rates: Rates): Promise<ContextLength> {
-  await checkFit(ctx, { ...fit, gpu: parseGpu(gpu) }, rates);
+export async function askContext({ ctx, fit }: Planning, request: FitRequest, gpu: string): Promise<ContextLength> {
+  await fit.check(request, parseGpu(gpu));
   return untilAccepted(ctx, async () => {
     const question = "How many tokens of context? auto is the most that fits";
     const context = parseContext(await ctx.prompt.text(question, { initial: "auto", check: parseContext }));
-    if (context !== "auto") await checkFit(ctx, { ...fit, context, gpu: parseGpu(gpu) }, rates);
+    if (context !== "auto") await fit.check({ ...request, context }, parseGpu(gpu));
     return context;
   });
 }
 
-export function askKeepWarm(ctx: Context, plan: ServePlan, rates: Rates): Promise<boolean> {
+export function askKeepWarm({ ctx, rates }: Planning, plan: ServePlan): Promise<boolean> {
   const month = monthlyCost(hourlyCost(resourcesOf(plan), rates).total);
   return ctx.prompt.select("Keep a GPU warm?", [
     { value: false, label: `No: stop billing after ${plan.idle} unused; the next request waits minutes` },

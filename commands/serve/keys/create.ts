@@ -2,7 +2,7 @@ import { parseTokens, wholeNumber } from "../../../lib/base/quantities.ts";
 import { createKey, freeName, readKeys } from "../../../lib/keys/key_file.ts";
 import { parseExpiry, parseKeyName } from "../../../lib/keys/values.ts";
 import { type Context, defineCommand, flag } from "../../framework/mod.ts";
-import { reportFailures } from "../../shared/modal.ts";
+import { reportFailures } from "../../shared/failures.ts";
 import { sendNewKey } from "./deployments.ts";
 import { describeDeployments, describeLimits, summarise } from "./describe.ts";
 

@@ -1,4 +1,5 @@
 /** Carries what the `serve keys` verbs do to deployments, in every profile and environment. None of it wakes a GPU. */
+import { connect, Failure, hasAccount } from "../../../lib/accounts/connect.ts";
 import { CliError, messageOf } from "../../../lib/base/errors.ts";
 import { quote } from "../../../lib/base/quantities.ts";
 import { shellQuote } from "../../../lib/base/quoting.ts";
@@ -10,9 +11,8 @@ import { listDeployments } from "../../../lib/serve/deploy/deployments.ts";
 import { hashOf, type KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { UsageFile } from "../../../proxy/formats/usage.ts";
 import type { Context } from "../../context.ts";
-import { connect, Failure } from "../../shared/modal.ts";
 import { legacyFailures } from "./legacy.ts";
-import { findPlaces, hasAccount, type Place } from "./places.ts";
+import { findPlaces, type Place } from "./places.ts";
 
 export interface DeploymentName {
   profile: string;

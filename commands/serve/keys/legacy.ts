@@ -1,12 +1,11 @@
+import { Failure, forEachProfile, hasAccount } from "../../../lib/accounts/connect.ts";
 import { CliError } from "../../../lib/base/errors.ts";
 import { quote } from "../../../lib/base/quantities.ts";
 import { appNameOf, DEFAULT_NAME } from "../../../lib/launch/names.ts";
-import { readLaunch } from "../../../lib/launch/tags.ts";
+import { readReservation } from "../../../lib/launch/tags.ts";
 import { appTags, findApp } from "../../../lib/modal/apps.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { Context } from "../../context.ts";
-import { Failure, forEachProfile } from "../../shared/modal.ts";
-import { hasAccount } from "./places.ts";
 
 /**
  * The Python m-gpux shares our key file, and builds its keys into the app that it deploys, where no revocation
@@ -19,7 +18,7 @@ export async function legacyFailures(ctx: Context, keys: readonly KeyRecord[], n
   // A profile that cannot be reached is reported by the revocation itself.
   const { results } = await forEachProfile(ctx, { all: true }, async (modal) => {
     const app = await findApp(modal, appName);
-    return app !== undefined && !readLaunch(await appTags(modal, app.id));
+    return app !== undefined && !readReservation(await appTags(modal, app.id));
   });
   const error = new CliError(`The key ${quote(name)} may still work on "${appName}", which has its keys built in`, {
     nextStep: "Replace that app with `m-gpux serve deploy`, or end it with `m-gpux stop --all`.",

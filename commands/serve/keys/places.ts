@@ -1,9 +1,8 @@
-import { readProfiles } from "../../../lib/accounts/profiles.ts";
+import { chosenAccount, Failure, forEachProfile, hasAccount } from "../../../lib/accounts/connect.ts";
 import { findState, type State } from "../../../lib/launch/state.ts";
 import { listEnvironments } from "../../../lib/modal/apps.ts";
 import type { Account, Modal } from "../../../lib/modal/client.ts";
 import type { Context } from "../../context.ts";
-import { chosenAccount, Failure, forEachProfile } from "../../shared/modal.ts";
 
 /** An environment in which something has been deployed. */
 export interface Place {
@@ -12,11 +11,6 @@ export interface Place {
   /** Whether `serve deploy`, with the same flags, would deploy here. */
   chosen: boolean;
   state: State;
-}
-
-/** Keys also serve `serve local`, which needs no Modal account. */
-export async function hasAccount(): Promise<boolean> {
-  return Boolean(Deno.env.get("MODAL_TOKEN_ID")?.trim()) || (await readProfiles()).length > 0;
 }
 
 /** Looks in every environment of every profile. One that two profiles share is given once. */

@@ -2,7 +2,7 @@ import { CliError } from "../../../lib/base/errors.ts";
 import { keysNamed, readKeys, revokeKey } from "../../../lib/keys/key_file.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import { argument, type Context, defineCommand } from "../../framework/mod.ts";
-import { reportFailures } from "../../shared/modal.ts";
+import { reportFailures } from "../../shared/failures.ts";
 import { revokeForeignKey, sendRevocation } from "./deployments.ts";
 import { describeDeployments, summarise } from "./describe.ts";
 

@@ -6,7 +6,7 @@ import type { Io } from "../../../lib/terminal/io.ts";
 import { renderTable } from "../../../lib/terminal/table.ts";
 import { dayOf, type KeyUsage, sumUsage, type UsageRow } from "../../../proxy/formats/usage.ts";
 import { argument, defineCommand, flag, withDefault } from "../../framework/mod.ts";
-import { reportFailures } from "../../shared/modal.ts";
+import { reportFailures } from "../../shared/failures.ts";
 import { deployedUsage } from "./deployments.ts";
 
 const DAY_MS = 86_400_000;

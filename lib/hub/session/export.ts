@@ -1,4 +1,4 @@
-import { fillPython } from "../../../templates/fill.ts";
+import { fillPython, RUNNER_FILE } from "../../../templates/fill.ts";
 import { readTemplate } from "../../../templates/mod.ts";
 import { usageError } from "../../base/errors.ts";
 import { formatGpu } from "../../cost/gpus.ts";
@@ -6,8 +6,6 @@ import { IMAGE_BUILDER_VERSION } from "../../modal/client.ts";
 import { holdsLogin } from "../environment/requirements.ts";
 import { SUPERVISOR_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import type { Recipe } from "./recipe.ts";
-
-export const RUNNER_FILE = "modal_runner.py";
 
 /** The text of each file of an export, by path. `uploads` are the paths of the folder's files. */
 export async function exportFiles(recipe: Recipe, uploads: string[]): Promise<Record<string, string>> {

@@ -1,4 +1,4 @@
-import { type Launch, launchTags, readLaunch } from "../../launch/tags.ts";
+import { readReservation, type Reservation, reservationTags } from "../../launch/tags.ts";
 import { APP_PREFIX } from "../../modal/apps.ts";
 import { type Mode, MODES } from "../plan/values.ts";
 
@@ -7,7 +7,7 @@ export const SESSION_PREFIX = `${APP_PREFIX}-hub-`;
 /** What another terminal needs to know about a session. It is kept in the app's tags. */
 export interface Settings {
   mode: Mode;
-  launch: Launch;
+  launch: Reservation;
   /** The name of the volume that holds `/workspace`. */
   volume: string;
   /** At the rates of the launch. */
@@ -20,7 +20,7 @@ export interface Settings {
 
 export function settingsTags(settings: Settings): Record<string, string> {
   return {
-    ...launchTags(settings.launch),
+    ...reservationTags(settings.launch),
     "m-gpux.mode": settings.mode,
     "m-gpux.volume": settings.volume,
     "m-gpux.usd-per-hour": settings.usdPerHour.toFixed(6),
@@ -31,7 +31,7 @@ export function settingsTags(settings: Settings): Record<string, string> {
 
 /** Undefined for an app that is not a session. */
 export function readSettings(tags: Record<string, string>): Settings | undefined {
-  const launch = readLaunch(tags);
+  const launch = readReservation(tags);
   const mode = MODES.find((each) => each === tags["m-gpux.mode"]);
   const volume = tags["m-gpux.volume"];
   const figures = {

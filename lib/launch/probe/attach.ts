@@ -1,17 +1,14 @@
-import type { Sandbox } from "modal";
 import { CliError, messageOf } from "../../base/errors.ts";
 import { abortable } from "../../base/waiting.ts";
-import type { Middleware, Modal } from "../../modal/client.ts";
+import type { Modal } from "../../modal/client.ts";
 import { explain } from "../../modal/errors.ts";
+import { attach, type Sandbox } from "../../modal/exec.ts";
 import { isRunning, type ProbeTarget } from "./containers.ts";
 import { MAX_SAMPLE_CHARS, parseSample, type Sample, SAMPLE_COMMAND } from "./sample.ts";
 
 /** Modal has no call that kills a command, so this is what ends one that hangs. */
 const COMMAND_TIMEOUT_MS = 20_000;
 const SAMPLE_TIMEOUT_MS = 30_000;
-
-/** Any id of this shape makes the SDK ask for router access by task, which is what a function's container needs. */
-const PLACEHOLDER_SANDBOX = `sb-${"0".repeat(22)}`;
 
 /**
  * Samples a container that already runs. Each sample is a command of its own that ends within a second, so nothing
@@ -54,17 +51,4 @@ export class Probe implements Disposable {
     if (!sample) throw new Error("its answer broke off");
     return sample;
   }
-}
-
-/** The SDK runs commands only in sandboxes, though Modal's router takes any task. */
-function attach(modal: Modal, { id, sandboxId }: ProbeTarget): Promise<Sandbox> {
-  if (sandboxId) return modal.sdk.sandboxes.fromId(sandboxId);
-  return modal.with({ middleware: [answerWithTask(id)] }).sdk.sandboxes.fromId(PLACEHOLDER_SANDBOX);
-}
-
-function answerWithTask(taskId: string): Middleware {
-  return async function* answerWithTask(call, options) {
-    if (call.method.path.endsWith("/SandboxGetTaskId")) return { taskId } as never;
-    return yield* call.next(call.request, options);
-  };
 }

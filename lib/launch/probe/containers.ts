@@ -15,7 +15,7 @@ export interface ProbeTarget {
 
 /** An app's containers. Asking starts none. */
 export async function listContainers(modal: Modal, app: App): Promise<ProbeTarget[]> {
-  const { containers } = await activityOf(modal, app);
+  const { containers } = await activityOf(modal, [], app);
   return containers.flatMap(({ taskId, sandboxId, startedAt }) => {
     const id = taskId || sandboxId;
     return id ? [{ app, id, sandboxId, startedAt }] : [];

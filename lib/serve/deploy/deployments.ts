@@ -1,5 +1,5 @@
 import type { Resources } from "../../cost/prices.ts";
-import { type Launch, launchTags, readLaunch } from "../../launch/tags.ts";
+import { readReservation, type Reservation, reservationTags, reservedResources } from "../../launch/tags.ts";
 import { type App, appTags, listApps } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { attempt } from "../../modal/errors.ts";
@@ -11,7 +11,7 @@ export const FUNCTION_NAME = "serve";
 /** What a deployment's tags say of it. */
 export interface Settings {
   /** What each container reserves. */
-  launch: Launch;
+  launch: Reservation;
   keepWarm: boolean;
   maxContainers: number;
   /** Names the record of what was deployed. Absent if `modal deploy` made it from an export. */
@@ -28,7 +28,7 @@ export interface Deployment extends Settings {
 
 export function settingsTags({ launch, keepWarm, maxContainers, revision }: Settings): Record<string, string> {
   return {
-    ...launchTags(launch),
+    ...reservationTags(launch),
     "m-gpux.keep-warm": String(keepWarm),
     "m-gpux.max-containers": String(maxContainers),
     ...revision && { "m-gpux.revision": revision },
@@ -37,7 +37,7 @@ export function settingsTags({ launch, keepWarm, maxContainers, revision }: Sett
 
 /** Undefined for the tags of an app that does not serve a model. */
 export function readSettings(tags: Record<string, string>): Settings | undefined {
-  const launch = readLaunch(tags);
+  const launch = readReservation(tags);
   if (launch?.kind !== "serve") return undefined;
   return {
     launch,
@@ -77,6 +77,6 @@ export async function servedFunction(modal: Modal, app: App): Promise<{ function
 }
 
 /** What each of a deployment's containers is billed for. */
-export function resourcesOfDeployment({ launch: { gpu, cpu, memoryMib } }: Settings): Resources {
-  return { gpu, cpu, memoryGib: memoryMib / 1024, sandbox: false };
+export function resourcesOfDeployment({ launch }: Settings): Resources {
+  return reservedResources(launch);
 }

@@ -1,5 +1,5 @@
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
-import { fillPython } from "../../../templates/fill.ts";
+import { fillPython, RUNNER_FILE } from "../../../templates/fill.ts";
 import { readTemplate } from "../../../templates/mod.ts";
 import { mergeKeys, renderKeyList } from "../../keys/deployed.ts";
 import { appNameOf } from "../../launch/names.ts";
@@ -9,8 +9,6 @@ import { vllmCommand } from "../plan/vllm.ts";
 import * as container from "./container.ts";
 import { settingsTags } from "./deployments.ts";
 import { BASE_IMAGE, LAYER_COMMANDS, PYTHON } from "./image.ts";
-
-export const RUNNER_FILE = "modal_runner.py";
 
 /** The text of each file of an export, by name. Of `keys`, only the hashes of the active ones are in it. */
 export async function exportFiles(plan: ServePlan, keys: readonly KeyRecord[]): Promise<Record<string, string>> {

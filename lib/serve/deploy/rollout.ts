@@ -1,7 +1,7 @@
 import { CliError } from "../../base/errors.ts";
 import { appNameOf } from "../../launch/names.ts";
 import { findState, type State } from "../../launch/state.ts";
-import { readLaunch } from "../../launch/tags.ts";
+import { readReservation } from "../../launch/tags.ts";
 import { type App, appTags, findApp, stopApp } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { listTasks, type Task } from "../../modal/tasks.ts";
@@ -42,7 +42,7 @@ export async function findPrevious(modal: Modal, name: string): Promise<Previous
   const app = await findApp(modal, appNameOf(name));
   if (app?.state !== "deployed") return undefined;
   const deployment = await deploymentOf(modal, app);
-  if (!deployment && readLaunch(await appTags(modal, app.id))?.kind === "hub") {
+  if (!deployment && readReservation(await appTags(modal, app.id))?.kind === "hub") {
     throw new CliError(`Cannot deploy "${app.name}": a hub session has that name`, { nextStep: "Use another --name." });
   }
   const state = deployment && await findState(modal);

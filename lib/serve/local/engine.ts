@@ -1,26 +1,12 @@
 import type { CommandEngine } from "../../../proxy/formats/config.ts";
 import { freePort, LOOPBACK } from "../../base/ports.ts";
-import type { ContextLength } from "../plan/model.ts";
 import type { InstallHooks } from "./environment.ts";
 import { preparePortable } from "./portable.ts";
+import type { EngineRequest } from "./request.ts";
 import { canRunVllm, prepareVllm } from "./vllm.ts";
 
 export const ENGINES = ["vllm", "portable"] as const;
 export type EngineName = typeof ENGINES[number];
-
-export interface EngineRequest {
-  /** A Hugging Face id, or a folder. */
-  model: string;
-  context?: ContextLength;
-  trustRemoteCode: boolean;
-  /** Whether the model lacks a chat template of its own. */
-  plainTemplate: boolean;
-  /** The user's own arguments for the engine. */
-  args: string[];
-}
-
-/** How to run an engine, but for its address. Both take `--host` and `--port`. */
-export type EngineCommand = Pick<CommandEngine, "command" | "env">;
 
 /** vLLM where it is on PATH or there is an NVIDIA GPU for it, and otherwise the portable engine. */
 export async function chooseEngine(signal: AbortSignal): Promise<EngineName> {

@@ -1,8 +1,8 @@
 /** The engine that runs anywhere: `transformers serve`, on the CPU. */
 import { PLAIN_CHAT_TEMPLATE } from "../../models/chat_template.ts";
-import type { EngineCommand, EngineRequest } from "./engine.ts";
 import { ensureEnvironment, type Installers, type InstallHooks, type Recipe } from "./environment.ts";
 import { ISOLATED } from "./python.ts";
+import type { EngineCommand, EngineRequest } from "./request.ts";
 
 const TORCH = "torch==2.13.0";
 /** It knows where PyTorch publishes its CPU builds. */

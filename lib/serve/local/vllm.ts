@@ -5,9 +5,9 @@ import { PLAIN_CHAT_TEMPLATE } from "../../models/chat_template.ts";
 import { readVllmFlags } from "../../models/fit/vllm_flags.ts";
 import { parserArgs } from "../../models/presets.ts";
 import { VLLM_VERSION } from "../../models/vllm_version.ts";
-import type { EngineCommand, EngineRequest } from "./engine.ts";
 import { ensureEnvironment, type InstallHooks, type Recipe } from "./environment.ts";
 import { findOnPath, probe } from "./programs.ts";
+import type { EngineCommand, EngineRequest } from "./request.ts";
 
 const RECIPE: Recipe = { name: "vllm", title: "vLLM", size: "10 GB", requirements: [`vllm==${VLLM_VERSION}`] };
 

@@ -6,6 +6,7 @@ import type { Resources } from "../../cost/prices.ts";
 import { DEFAULT_NAME, parseName } from "../../launch/names.ts";
 import { checked, planFormat, textField } from "../../launch/plan_format.ts";
 import { MAX_CONTAINERS } from "../../models/concurrency.ts";
+import type { FitRequest } from "../../models/fit/check.ts";
 import { DEFAULT_RESERVATION } from "../../models/reservation.ts";
 import { parseContext, parseModelId } from "./model.ts";
 import { checkVllmArgs } from "./vllm_args.ts";
@@ -52,4 +53,11 @@ export const SERVE_PLAN = planFormat("serve", schema);
 /** What each of the plan's containers reserves. */
 export function resourcesOf(plan: ServePlan): Resources & { gpu: Gpu } {
   return { gpu: parseGpu(plan.gpu), cpu: plan.cpu, memoryGib: plan.memory_gib, sandbox: false };
+}
+
+/** What the fit check is asked about a plan, or about as much of one as is settled. */
+export function fitRequest(
+  { model, context, vllm_args: vllmArgs }: Partial<ServePlan> & { model: string },
+): FitRequest {
+  return { model, context: context === "auto" ? undefined : context, vllmArgs };
 }

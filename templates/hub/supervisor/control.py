@@ -10,6 +10,7 @@ import json
 import os
 import socketserver
 import threading
+from typing import Any
 
 from connect import OWN_FOLDER, SOCKET_NAME
 from session import Session
@@ -20,7 +21,7 @@ def serve_control(session: Session) -> None:
     class Handler(socketserver.StreamRequestHandler):
         def handle(self) -> None:
             messages = map(json.loads, self.rfile)
-            request = next(messages, {})
+            request: dict[str, Any] = next(messages, {})
             session.claimed = True
             if request.get("op") == "claim":
                 self.send({"token": session.server.token if session.server else None})

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import psutil
@@ -22,10 +23,10 @@ class Counter:
     """Turns a total that each process keeps into its rate."""
 
     def __init__(self) -> None:
-        self._totals: dict[int, float] = {}
+        self._totals: Mapping[int, float] = {}
         self._read_at = time.monotonic()
 
-    def rates(self, totals: dict[int, float]) -> dict[int, float]:
+    def rates(self, totals: Mapping[int, float]) -> dict[int, float]:
         now = time.monotonic()
         elapsed = max(now - self._read_at, 0.01)
         rates = {pid: max(0, total - self._totals.get(pid, 0)) / elapsed for pid, total in totals.items()}
@@ -48,10 +49,9 @@ class Meter:
                 memory += process.memory_info().rss
                 written[process.pid] = bytes_written(process)
         cores, writes = self._cpu.rates(cpu_seconds), self._writes.rates(written)
-        total = sum(cores.values())
-        computes = total - cores.get(unwatched, 0) >= BUSY_CORES
-        downloads = sum(writes.values()) - writes.get(unwatched, 0) >= BUSY_BYTES_PER_SECOND
-        return Load(total, memory / 2**30, computes or downloads)
+        computes = sum(rate for pid, rate in cores.items() if pid != unwatched) >= BUSY_CORES
+        downloads = sum(rate for pid, rate in writes.items() if pid != unwatched) >= BUSY_BYTES_PER_SECOND
+        return Load(sum(cores.values()), memory / 2**30, computes or downloads)
 
 
 def bytes_written(process: psutil.Process) -> int:

@@ -13,7 +13,7 @@ def record_save(**_: object) -> None:
     (OWN_FOLDER / "last-save").touch()
 
 
-c: Config = get_config()  # noqa: F821
+c: Config = get_config()  # type: ignore[name-defined]  # noqa: F821
 c.ServerApp.open_browser = False
 c.ServerApp.allow_root = True
 c.ServerApp.allow_remote_access = True

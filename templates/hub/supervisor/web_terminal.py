@@ -8,13 +8,15 @@ import select
 import signal
 import socket
 import sys
+import termios
 import threading
 import tty
+from collections.abc import Mapping
 
 from connect import connect
 
 
-def send(connection: socket.socket, message: dict[str, object]) -> None:
+def send(connection: socket.socket, message: Mapping[str, object]) -> None:
     connection.sendall(json.dumps(message).encode() + b"\n")
 
 
@@ -35,12 +37,12 @@ def main() -> int:
     signal.signal(signal.SIGWINCH, lambda *_: os.write(on_resize, b"."))
     request = {"op": "shell", "size": os.get_terminal_size(0), "term": "xterm-256color", "cwd": os.getcwd()}
     connection = connect()
-    tty.setraw(0, when=tty.TCSANOW)
+    tty.setraw(0, when=termios.TCSANOW)
     send(connection, request)
     threading.Thread(target=forward_input, args=(connection, resized), daemon=True).start()
     for message in map(json.loads, connection.makefile("rb")):
         if "exitCode" in message:
-            return message["exitCode"]
+            return int(message["exitCode"])
         sys.stdout.buffer.write(base64.b64decode(message["output"]))
         sys.stdout.buffer.flush()
     return 1

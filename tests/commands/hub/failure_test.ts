@@ -35,7 +35,7 @@ Deno.test("a launch that is interrupted or fails leaves nothing running", async 
   await t.step("Ctrl-C while waiting for capacity", async () => {
     const { code, stderr, stdout } = await interruptAt("SandboxGetTaskId");
     assert.deepEqual([code, stdout, hub.sandbox.task.startedAt], [130, "", 0]);
-    assert.match(stderr, /Waiting for a free T4[^]*Interrupted; nothing is left running/);
+    assert.match(stderr, /Waiting for a free T4[^]*Interrupted\s+Nothing is left running/);
     hub.assertNothingLeft();
   });
 
@@ -52,7 +52,7 @@ Deno.test("a launch that is interrupted or fails leaves nothing running", async 
     const { code, stderr } = await interruptAt("SandboxGetTaskId");
     assert.equal(code, 1);
     assert.match(stderr, new RegExp(`may still be billing.*m-gpux stop ${hub.sandbox.app.name}`));
-    assert.doesNotMatch(stderr, /nothing is left running/);
+    assert.doesNotMatch(stderr, /nothing is left running/i);
     lifts.forEach((lift) => lift());
     await modal.stopApp(hub.sandbox.app);
   });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { launchTags, readLaunch } from "../../../lib/launch/tags.ts";
+import { readReservation, reservationTags } from "../../../lib/launch/tags.ts";
 import { listApps } from "../../../lib/modal/apps.ts";
 import { createModal } from "../../../lib/modal/client.ts";
 import { attempt } from "../../../lib/modal/errors.ts";
@@ -75,9 +75,9 @@ Deno.test("the process survives a server that closes the connection", async () =
 
 Deno.test("a launch is read back from its tags, and foreign tags are not guessed at", () => {
   const launch = { kind: "hub", gpu: { type: "H100", count: 2 }, cpu: 0.5, memoryMib: 1024 };
-  const tags = launchTags({ ...launch, gpu: { type: "H100!", count: 2 } });
-  assert.deepEqual(readLaunch(tags), launch);
+  const tags = reservationTags({ ...launch, gpu: { type: "H100!", count: 2 } });
+  assert.deepEqual(readReservation(tags), launch);
   for (const change of [{ "m-gpux.version": "2" }, { "m-gpux.cpu": "" }, { "m-gpux.gpu-count": "two" }]) {
-    assert.equal(readLaunch({ ...tags, ...change }), undefined);
+    assert.equal(readReservation({ ...tags, ...change }), undefined);
   }
 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { newUser } from "../../support/cli.ts";
-import { startHub } from "../../support/huggingface.ts";
+import { newUser } from "../../../support/cli.ts";
+import { startHub } from "../../../support/huggingface.ts";
 
 Deno.test("the fit check before a deployment", async (t) => {
   await using hub = startHub();

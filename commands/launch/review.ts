@@ -15,7 +15,7 @@ export interface Review<Plan> {
   /** The lines under the plan: its price first. */
   summarize(plan: Plan): string[] | Promise<string[]>;
   /** Checks an edited plan beyond its schema. A `CliError` sends the user back to the editor. */
-  check?(plan: Plan): Promise<void>;
+  check(plan: Plan): Promise<void>;
   /** The `modal_runner.py` that does the same. */
   script(plan: Plan): string | Promise<string>;
 }
@@ -87,7 +87,7 @@ async function edit<Plan>(ctx: Context, draft: Draft<Plan>, review: Review<Plan>
     try {
       text = await editText(text, "plan.toml");
       const plan = review.format.parse(text, "the edited plan");
-      await review.check?.(plan);
+      await review.check(plan);
       return { plan, text };
     } catch (error) {
       recover(ctx, error);

@@ -1,12 +1,16 @@
-import { accountOf, allProfiles, chooseAccount } from "../../lib/accounts/profile_choice.ts";
-import { namedProfile, readProfiles } from "../../lib/accounts/profiles.ts";
-import { CliError, EXIT, messageOf } from "../../lib/base/errors.ts";
-import { redact } from "../../lib/base/quoting.ts";
-import { type Account, createModal, type Modal, type ModalOptions } from "../../lib/modal/client.ts";
-import { explain } from "../../lib/modal/errors.ts";
-import { withinLimit } from "../../lib/modal/time_limit.ts";
-import { printError } from "../../lib/terminal/errors.ts";
-import type { Context } from "../context.ts";
+import { CliError, messageOf } from "../base/errors.ts";
+import { redact } from "../base/quoting.ts";
+import { type Account, createModal, type Modal, type ModalOptions } from "../modal/client.ts";
+import { explain } from "../modal/errors.ts";
+import { withinLimit } from "../modal/time_limit.ts";
+import { accountOf, allProfiles, chooseAccount } from "./profile_choice.ts";
+import { namedProfile, readProfiles } from "./profiles.ts";
+
+/** Whoever needs an account: what `--profile` and `--env` say, and where notices go. A command's context will do. */
+export interface Caller {
+  flags: { profile?: string; env?: string };
+  io: { warn(message: string): void; debug(message: string): void };
+}
 
 /** An account that could not be handled. As JSON it is `{profile, error}`. */
 export class Failure {
@@ -40,24 +44,30 @@ export interface ProfileResults<T> {
 /** Notices that this command has shown: it may connect many times. */
 const shown = new Set<string>();
 
+/** Whether there is any to connect to. `serve local` needs none. */
+export async function hasAccount(): Promise<boolean> {
+  return Boolean(Deno.env.get("MODAL_TOKEN_ID")?.trim()) || (await readProfiles()).length > 0;
+}
+
 /** The account that `--profile`, the variables or the active profile choose. It makes no call to Modal. */
-export async function chosenAccount(ctx: Context): Promise<Account> {
-  const { account, notice } = chooseAccount(await readProfiles(), ctx.flags.profile);
-  if (notice) warnOnce(ctx, notice);
+export async function chosenAccount(caller: Caller): Promise<Account> {
+  const { account, notice } = chooseAccount(await readProfiles(), caller.flags.profile);
+  if (notice) warnOnce(caller, notice);
   return account;
 }
 
 /** A client for the chosen account. Ctrl-C does not end its calls, so it can clean up; see `Modal.with`. */
-export async function connect(ctx: Context): Promise<Modal> {
-  return connectTo(ctx, await chosenAccount(ctx));
+export async function connect(caller: Caller): Promise<Modal> {
+  return connectTo(caller, await chosenAccount(caller));
 }
 
-export function connectTo(ctx: Context, account: Account, options: ModalOptions = {}): Promise<Modal> {
+export function connectTo(caller: Caller, account: Account, options: ModalOptions = {}): Promise<Modal> {
   return createModal(account, {
-    environment: ctx.flags.env,
-    onCall: (rpc) => ctx.io.debug(`Modal (${account.name}): ${rpc}`),
+    environment: caller.flags.env,
+    onCall: (rpc) => caller.io.debug(`Modal (${account.name}): ${rpc}`),
     // The SDK's remark about its unencrypted link to a loopback server concerns no user.
-    onWarning: (message) => /insecure/i.test(message) ? ctx.io.debug(message) : warnOnce(ctx, `Modal: ${message}`),
+    onWarning: (message) =>
+      /insecure/i.test(message) ? caller.io.debug(message) : warnOnce(caller, `Modal: ${message}`),
     ...options,
   });
 }
@@ -67,13 +77,13 @@ export function connectTo(ctx: Context, account: Account, options: ModalOptions 
  * not hold up the others. The client's calls end at that time limit; `modal.with({ signal: undefined })` outlives it.
  */
 export async function forEachProfile<T>(
-  ctx: Context,
+  caller: Caller,
   scope: ProfileScope,
   work: (modal: Modal) => Promise<T>,
 ): Promise<ProfileResults<T>> {
-  const outcomes = await Promise.all((await accountsIn(ctx, scope)).map(async ({ name, account }) => {
+  const outcomes = await Promise.all((await accountsIn(caller, scope)).map(async ({ name, account }) => {
     try {
-      const modal = await connectTo(ctx, account());
+      const modal = await connectTo(caller, account());
       return { profile: name, value: await withinLimit(modal, work, scope.timeoutMs) };
     } catch (error) {
       if (error instanceof CliError && error.isInterruption) throw error;
@@ -86,18 +96,13 @@ export async function forEachProfile<T>(
   };
 }
 
-/** Prints each failure with its next step, and returns the command's exit code. */
-export function reportFailures(ctx: Context, failed: readonly Failure[]): number {
-  for (const { profile, error, nextStep } of failed) {
-    printError(ctx.io, new CliError(`${profile}: ${error}`, { nextStep }));
-  }
-  return failed.length > 0 ? EXIT.failed : EXIT.done;
-}
-
 /** Each account is made on demand, so that a profile with no token fails by itself. */
-async function accountsIn(ctx: Context, { all, names }: ProfileScope): Promise<{ name: string; account(): Account }[]> {
+async function accountsIn(
+  caller: Caller,
+  { all, names }: ProfileScope,
+): Promise<{ name: string; account(): Account }[]> {
   if (!all && !names?.length) {
-    const account = await chosenAccount(ctx);
+    const account = await chosenAccount(caller);
     return [{ name: account.name, account: () => account }];
   }
   const profiles = await readProfiles();
@@ -107,7 +112,7 @@ async function accountsIn(ctx: Context, { all, names }: ProfileScope): Promise<{
   return chosen.map((profile) => ({ name: profile.name, account: () => accountOf(profile) }));
 }
 
-function warnOnce(ctx: Context, notice: string): void {
-  if (!shown.has(notice)) ctx.io.warn(notice);
+function warnOnce(caller: Caller, notice: string): void {
+  if (!shown.has(notice)) caller.io.warn(notice);
   shown.add(notice);
 }

@@ -1,28 +1,26 @@
-import { CliError, messageOf } from "../../../lib/base/errors.ts";
 import { formatUsd } from "../../../lib/base/format.ts";
 import type { SecretKey } from "../../../lib/keys/key_file.ts";
 import { appNameOf } from "../../../lib/launch/names.ts";
 import { serveCommand, stopCommand } from "../../../lib/launch/next_steps.ts";
 import { type State, STATE_VOLUME } from "../../../lib/launch/state.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { BuildError } from "../../../lib/modal/images.ts";
 import { ensureVolume } from "../../../lib/modal/volumes.ts";
 import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
 import type { Answer } from "../../../lib/serve/api/readiness.ts";
 import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
-import { type Previous, Rollout, type Undone } from "../../../lib/serve/deploy/rollout.ts";
+import { findPrevious, type Previous, Rollout, type Undone } from "../../../lib/serve/deploy/rollout.ts";
 import type { ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { servedName } from "../../../lib/serve/plan/vllm.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
+import type { Attempt } from "../../launch/flow.ts";
 import { renderConnection } from "../../shared/connection.ts";
 import { LogLines } from "../log_lines.ts";
 import { exchangeKeys, noteForeignKeys } from "./keys.ts";
 import { WAKE_NOTICE } from "./summary.ts";
 import { showStart } from "./waiting.ts";
 
-export interface LaunchOptions {
-  previous: Previous | undefined;
+interface LaunchOptions {
   noWait: boolean;
   usdPerHour: number;
 }
@@ -34,21 +32,24 @@ interface Launched {
   answer?: Answer;
 }
 
-/** Deploys a plan and says how to call it. A failure or Ctrl-C at any point undoes the attempt. */
-export async function launch(ctx: Context, modal: Modal, plan: ServePlan, options: LaunchOptions): Promise<void> {
-  const state = { modal, volume: await ensureVolume(modal, STATE_VOLUME) };
-  const rollout = new Rollout(state, plan, options.previous);
+/** Deploys a plan, and then says how to call it. */
+export async function deployAttempt(
+  ctx: Context,
+  modal: Modal,
+  plan: ServePlan,
+  options: LaunchOptions,
+): Promise<Attempt> {
+  const [previous, volume] = await Promise.all([findPrevious(modal, plan.name), ensureVolume(modal, STATE_VOLUME)]);
+  const rollout = new Rollout({ modal, volume }, plan, previous);
   const app = appNameOf(plan.name);
-  const { signal } = ctx;
-  using _ = ctx.warnIfKilled(`"${app}" may still be billing. Stop it with \`${stopCommand(app, ctx.flags)}\`.`);
-  let launched: Launched;
-  try {
-    launched = await rollOut(ctx, rollout, { ...state, modal: modal.with({ signal }) }, app, options);
-  } catch (error) {
-    if (error instanceof BuildError && ctx.flags.quiet) ctx.io.err(error.log.trimEnd());
-    throw await undo(ctx, rollout, app, options, signal.aborted ? signal.reason : error);
-  }
-  report(ctx, plan, launched, options);
+  return {
+    app,
+    async start() {
+      const launched = await rollOut(ctx, rollout, { volume, modal: modal.with({ signal: ctx.signal }) }, app, options);
+      return () => report(ctx, plan, launched, options);
+    },
+    undo: async () => describeUndone(await rollout.undo(), app, previous),
+  };
 }
 
 async function rollOut(
@@ -76,24 +77,6 @@ async function rollOut(
   await rollout.retirePrevious(ctx.signal);
   const since = rollout.publishedAt ?? new Date();
   return { deployment, key, answer: await showStart(ctx, progress, state.modal, deployment, { key: key.key, since }) };
-}
-
-/** Undoes a launch, and returns its failure with a sentence on what is left. */
-async function undo(
-  ctx: Context,
-  rollout: Rollout,
-  app: string,
-  { previous }: LaunchOptions,
-  failure: unknown,
-): Promise<CliError> {
-  using _ = new Progress(ctx.io, "Cleaning up");
-  const left = await rollout.undo().then(
-    (undone) => describeUndone(undone, app, previous),
-    (error) => `"${app}" may still be billing. ${messageOf(error)}. Stop it with \`${stopCommand(app, ctx.flags)}\`.`,
-  );
-  const known = failure instanceof CliError ? failure : new CliError(`Unexpected failure: ${messageOf(failure)}`);
-  const nextStep = [known.nextStep, left].filter(Boolean).join("\n");
-  return new CliError(known.message, { nextStep, exitCode: known.exitCode, cause: failure });
 }
 
 function describeUndone(undone: Undone, app: string, previous: Previous | undefined): string {

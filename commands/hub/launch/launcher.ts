@@ -1,0 +1,68 @@
+import { hourlyCost } from "../../../lib/cost/prices.ts";
+import { readDependencies } from "../../../lib/hub/environment/dependencies.ts";
+import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
+import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
+import { makeRecipe, type Recipe } from "../../../lib/hub/session/recipe.ts";
+import { listSessions } from "../../../lib/hub/session/sessions.ts";
+import type { Context } from "../../context.ts";
+import { launch, type Launcher, type Setting } from "../../launch/flow.ts";
+import type { LaunchOptions } from "../flags.ts";
+import { requireTerminal } from "../session/terminal.ts";
+import { sessionAttempt } from "./attempt.ts";
+import { completePlan, type Draft, draftPlan } from "./planning.ts";
+import { checkRunnable, scanHere } from "./project.ts";
+import { checkSecret, summarize } from "./summary.ts";
+import { upload } from "./upload.ts";
+
+export async function planAndLaunch(ctx: Context, options: LaunchOptions, fields: Draft): Promise<number | void> {
+  const draft = await draftPlan(ctx, options, fields);
+  return await launch(ctx, options, (setting) => openLauncher(ctx, setting, draft, options));
+}
+
+async function openLauncher(
+  ctx: Context,
+  { modal, rates }: Setting,
+  draft: Draft,
+  options: LaunchOptions,
+): Promise<Launcher<HubPlan>> {
+  // A bad token is reported before any question is asked.
+  const running = modal ? await listSessions(modal) : [];
+  const scan = await scanHere(ctx, options);
+  const { folder, bytes, skipped } = scan;
+  const files = scan.files.map(({ path }) => path);
+  const recipeFor = async (plan: HubPlan, suffix?: string): Promise<Recipe> =>
+    await makeRecipe(plan, { folder, rates, suffix, dependencies: await readDependencies(folder, plan.requirements) });
+  return {
+    format: HUB_PLAN,
+    command: "m-gpux hub",
+    script: async (plan) => renderRunner(await recipeFor(plan, "export")),
+    propose: () => completePlan(ctx, draft, scan, rates),
+    async check(plan) {
+      if (plan.mode === "run") await checkRunnable(scan, plan.script ?? "");
+      if (plan.mode === "shell" && modal && !options.detach) requireTerminal(ctx);
+      await readDependencies(folder, plan.requirements);
+      if (modal) await Promise.all(plan.secrets.map((name) => checkSecret(modal, name)));
+    },
+    summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running }),
+    spending(plan) {
+      const usdPerHour = hourlyCost(resourcesOf(plan), rates).total;
+      return { usdPerHour, hours: longestSeconds(plan, usdPerHour) / 3600 };
+    },
+    describe: () => ({ files, bytes, skipped }),
+    export: async (plan) => ({
+      files: { ...await exportFiles(await recipeFor(plan, "export"), files), "plan.toml": HUB_PLAN.render(plan) },
+      json: (exported) => ({ plan, files, exported }),
+      howToStart: (script) => `Start it from this folder with \`modal run ${script}\`.`,
+    }),
+    async prepare(plan, modal) {
+      const recipe = await recipeFor(plan);
+      const volumeName = recipe.settings.volume;
+      const place = await upload(ctx, modal, { folder, volumeName }, {
+        overwrite: options.overwrite,
+        shared: running.some(({ volume }) => volume === volumeName),
+        script: plan.mode === "run" ? plan.script : undefined,
+      });
+      return sessionAttempt(ctx, modal, recipe, place, options);
+    },
+  };
+}

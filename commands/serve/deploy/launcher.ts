@@ -1,0 +1,63 @@
+import { workspaceOf } from "../../../lib/accounts/login.ts";
+import { parseGpu } from "../../../lib/cost/gpus.ts";
+import { hourlyCost } from "../../../lib/cost/prices.ts";
+import { readKeys, usableKey } from "../../../lib/keys/key_file.ts";
+import { appNameOf } from "../../../lib/launch/names.ts";
+import { FitCheck } from "../../../lib/models/fit/check.ts";
+import { exportFiles, renderRunner } from "../../../lib/serve/deploy/export.ts";
+import { findPrevious } from "../../../lib/serve/deploy/rollout.ts";
+import { fitRequest, resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import { vllmCommand } from "../../../lib/serve/plan/vllm.ts";
+import type { Context } from "../../context.ts";
+import type { LaunchAction } from "../../launch/flags.ts";
+import { launch, type Launcher, type Setting } from "../../launch/flow.ts";
+import { deployAttempt } from "./attempt.ts";
+import { makePlan } from "./planning.ts";
+import { summarize } from "./summary.ts";
+
+interface DeployOptions extends LaunchAction {
+  force: boolean;
+  noWait: boolean;
+}
+
+/** @param fields What the command line says of the plan. */
+export function deploy(ctx: Context, fields: Partial<ServePlan>, options: DeployOptions): Promise<number | void> {
+  return launch(ctx, options, (setting) => openLauncher(ctx, setting, fields, options));
+}
+
+async function openLauncher(
+  ctx: Context,
+  { modal, rates }: Setting,
+  fields: Partial<ServePlan>,
+  { plan: planFile, force, noWait }: DeployOptions,
+): Promise<Launcher<ServePlan>> {
+  // A bad token or a damaged key file is reported before any question is asked.
+  const [workspace = ""] = modal ? await Promise.all([workspaceOf(modal), readKeys(ctx.home)]) : [];
+  const fit = new FitCheck({ rates, force, warn: (message) => ctx.io.warn(message) });
+  const planning = { ctx, fit, rates };
+  const priceOf = (plan: ServePlan): number => hourlyCost(resourcesOf(plan), rates).total;
+  return {
+    format: SERVE_PLAN,
+    command: "m-gpux serve deploy",
+    script: renderRunner,
+    propose: () => makePlan(planning, { fields, planFile }),
+    async check(plan) {
+      await Promise.all([fit.check(fitRequest(plan), parseGpu(plan.gpu)), modal && findPrevious(modal, plan.name)]);
+    },
+    summarize: (plan) => summarize(planning, plan, modal && { modal, workspace, noWait }),
+    spending: (plan) => ({ usdPerHour: priceOf(plan), hours: plan.keep_warm ? Infinity : 1 }),
+    describe: (plan) => ({ app: appNameOf(plan.name), url: null, command: vllmCommand(plan) }),
+    async export(plan) {
+      const keys = await readKeys(ctx.home);
+      return {
+        files: await exportFiles(plan, keys),
+        json: (files) => ({ app: appNameOf(plan.name), url: null, plan, files }),
+        howToStart: (script) => `Deploy it with \`modal deploy ${script}\`.`,
+        warning: usableKey(keys)
+          ? undefined
+          : "You have no API key yet. After deploying, run `m-gpux serve keys create`.",
+      };
+    },
+    prepare: (plan, modal) => deployAttempt(ctx, modal, plan, { noWait, usdPerHour: priceOf(plan) }),
+  };
+}

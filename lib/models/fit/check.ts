@@ -1,0 +1,139 @@
+import { CliError } from "../../base/errors.ts";
+import { formatGpu, type Gpu } from "../../cost/gpus.ts";
+import type { Rates } from "../../cost/prices.ts";
+import { lacksChatTemplate } from "../chat_template.ts";
+import { hubFromEnvironment, HubUnreachable, openHub, readMetadata } from "../metadata/mod.ts";
+import { UnknownShape } from "./config.ts";
+import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "./explain.ts";
+import { cardOf, GIB } from "./memory.ts";
+import { describeModel, type ModelMetadata } from "./model.ts";
+import { defaultContext, firstThatWorks, listOffers, type Offer, offerFor, type Question } from "./offers.ts";
+import { engineSettings } from "./vllm_flags.ts";
+
+/** A model of the Hub, as it is about to be deployed. */
+export interface FitRequest {
+  model: string;
+  /** Left out, vLLM takes the longest that fits. */
+  context?: number;
+  vllmArgs?: readonly string[];
+}
+
+interface HubModel extends ModelMetadata {
+  lacksChatTemplate: boolean;
+}
+
+export interface FitCheckOptions {
+  rates: Rates;
+  /** Turns each refusal into a warning. */
+  force: boolean;
+  warn(message: string): void;
+}
+
+/** The check before a deployment. A wizard asks about one model many times, so the Hub is asked and warns only once. */
+export class FitCheck {
+  readonly #lookups = new Map<string, Promise<HubModel>>();
+  readonly #warnings = new Set<string>();
+
+  constructor(private readonly options: FitCheckOptions) {}
+
+  /**
+   * What the Hub says of the model. Undefined if it cannot be asked.
+   *
+   * @throws {CliError} If the model is mistyped, private, gated or in a format that vLLM cannot load.
+   */
+  async lookUp(request: FitRequest): Promise<HubModel | undefined> {
+    const { revision } = engineSettings(request.vllmArgs);
+    const key = JSON.stringify([request.model, revision]);
+    const lookup = this.#lookups.get(key) ?? askHub(request.model, revision);
+    this.#lookups.set(key, lookup);
+    try {
+      return await lookup;
+    } catch (error) {
+      if (!(error instanceof CliError)) throw error;
+      if (error instanceof HubUnreachable) return void this.#warn(`${error.message}. Going on without the fit check.`);
+      // The user may accept the model's terms and try it again.
+      if (!this.options.force) this.#lookups.delete(key);
+      this.#refuse(error);
+    }
+  }
+
+  /** Each type of GPU at the smallest count that works, cheapest first. Undefined if we cannot tell. */
+  async offers(request: FitRequest): Promise<Offer[] | undefined> {
+    const question = await this.#questionFor(request);
+    return question && listOffers(question);
+  }
+
+  /**
+   * The cheapest GPUs that hold the model. Undefined if we cannot tell.
+   *
+   * @throws {CliError} If none do.
+   */
+  async proposeGpu(request: FitRequest): Promise<Gpu | undefined> {
+    const question = await this.#questionFor(request);
+    if (!question) return undefined;
+    const cheapest = firstThatWorks(listOffers(question));
+    if (!cheapest) this.#refuse(explainNothingFits(request.model, question));
+    return cheapest?.gpu;
+  }
+
+  /**
+   * Warns if the model may not start on `gpu`.
+   *
+   * @returns A line for the plan's summary, if it clearly fits.
+   * @throws {CliError} If it clearly cannot start.
+   */
+  async check(request: FitRequest, gpu: Gpu): Promise<string | undefined> {
+    const question = await this.#questionFor(request);
+    if (!question) return void await this.#checkWeightsAlone(request, gpu);
+
+    const offer = offerFor(gpu, question);
+    const verdict = explainVerdict(request.model, offer);
+    if (offer.verdict === "fits") return `${verdict}.`;
+
+    const nextStep = adviseOn(offer, question);
+    // With no context asked for, vLLM starts if it has room for any.
+    const startsShorter = !request.context && offerFor(gpu, { ...question, context: 1 }).verdict !== "no";
+    if (offer.verdict === "tight") this.#warn(`${verdict}. ${nextStep}`);
+    else if (startsShorter) this.#warn(`${request.model} leaves little room for a context on this GPU. ${nextStep}`);
+    else this.#refuse(new CliError(verdict, { nextStep }));
+  }
+
+  /** Whatever a model's shape, its weights must fit. */
+  async #checkWeightsAlone(request: FitRequest, gpu: Gpu): Promise<void> {
+    const { weightBytes = 0 } = await this.lookUp(request) ?? {};
+    const room = cardOf(gpu).usableGib * GIB * gpu.count;
+    if (weightBytes <= room || engineSettings(request.vllmArgs).unmodelled) return;
+    const reason = `the weights alone take ${formatGib(weightBytes)}, and it has ${formatGib(room)}`;
+    const nextStep = "Choose larger or more GPUs with --gpu.";
+    this.#refuse(new CliError(`${request.model} cannot start on ${formatGpu(gpu)}: ${reason}`, { nextStep }));
+  }
+
+  async #questionFor(request: FitRequest): Promise<Question | undefined> {
+    const metadata = await this.lookUp(request);
+    if (!metadata) return undefined;
+    const settings = engineSettings(request.vllmArgs);
+    const model = describeModel(metadata, settings);
+    if (model instanceof UnknownShape) {
+      return void this.#warn(`Cannot tell whether ${request.model} fits: ${model.message}.`);
+    }
+    return { model, context: request.context ?? defaultContext(model, settings), settings, rates: this.options.rates };
+  }
+
+  #refuse(error: CliError): void {
+    if (this.options.force) return this.#warn(`${error.message}. Going on because of --force.`);
+    const { message, nextStep, exitCode, cause } = error;
+    throw new CliError(message, { nextStep: `${nextStep} To try anyway, add --force.`, exitCode, cause });
+  }
+
+  #warn(warning: string): void {
+    if (!this.#warnings.has(warning)) this.options.warn(warning);
+    this.#warnings.add(warning);
+  }
+}
+
+/** All is read at once, since a source's time limit runs from its opening. */
+async function askHub(model: string, revision: string | undefined): Promise<HubModel> {
+  const source = await openHub(model, { ...hubFromEnvironment(), revision });
+  const [metadata, lacks] = await Promise.all([readMetadata(source), lacksChatTemplate(source)]);
+  return { ...metadata, lacksChatTemplate: lacks };
+}
