@@ -15,6 +15,8 @@ export interface KeyRecord {
   rpm?: number | null;
   /** Prompt and completion tokens in a UTC day. */
   tokensPerDay?: number | null;
+  /** Requests under way at one time. */
+  maxConcurrent?: number | null;
   /** ISO 8601; UTC if it has no zone. */
   expires?: string | null;
   [unknown: string]: unknown;
@@ -32,8 +34,8 @@ export function hashOf(record: KeyRecord): string {
 
 /** The entry as it may leave the user's machine. Unknown fields stay behind, as they could hold anything. */
 export function withoutSecret(record: KeyRecord): KeyRecord {
-  const { name, created, active, rpm, tokensPerDay, expires } = record;
-  return { name, created, active, sha256: hashOf(record), rpm, tokensPerDay, expires };
+  const { name, created, active, rpm, tokensPerDay, maxConcurrent, expires } = record;
+  return { name, created, active, sha256: hashOf(record), rpm, tokensPerDay, maxConcurrent, expires };
 }
 
 /** When the key stops working, in milliseconds since the epoch: `Infinity` for never. */
@@ -65,7 +67,7 @@ function checkEntry(entry: unknown, place: string): KeyRecord {
   } else {
     expect(typeof key === "string" && /^[!-~]+$/.test(key.trim()), field("key"), "ASCII text without spaces");
   }
-  for (const limit of ["rpm", "tokensPerDay"]) {
+  for (const limit of ["rpm", "tokensPerDay", "maxConcurrent"]) {
     const value = entry[limit] ?? 1;
     expect(isCount(value) && value > 0, field(limit), "a whole number above 0");
   }

@@ -10,6 +10,7 @@ export interface ApiKey {
   name: string;
   rpm: number;
   tokensPerDay: number;
+  maxConcurrent: number;
   expiresAtMs: number;
 }
 
@@ -73,6 +74,7 @@ function activeKeys(records: KeyRecord[]): Map<string, ApiKey> {
       name: record.name,
       rpm: record.rpm ?? Infinity,
       tokensPerDay: record.tokensPerDay ?? Infinity,
+      maxConcurrent: record.maxConcurrent ?? Infinity,
       expiresAtMs: expiryOf(record),
     });
   }

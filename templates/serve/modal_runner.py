@@ -35,7 +35,7 @@ PYTHON_VERSION: str = ...
 LAYERS: list[list[str]] = ...
 
 # mgpux_keys.json holds the hashes of the keys that were active at the export, and no key.
-FILES = ["mgpux_shim.py", "mgpux_proxy.js", "mgpux_config.json", "mgpux_keys.json"]
+FILES = ["mgpux_shim.py", "mgpux_keys.py", "mgpux_proxy.js", "mgpux_config.json", "mgpux_keys.json"]
 
 # An older builder, which a workspace may have as its default, would make another image.
 os.environ.setdefault("MODAL_IMAGE_BUILDER_VERSION", BUILDER_VERSION)

@@ -73,10 +73,10 @@ export function scalingOf(plan: ServePlan): Scaling {
 
 /** The text of each file of `CODE_FOLDER`, by name. */
 export async function containerFiles(plan: ServePlan): Promise<Record<string, string>> {
-  const [shim, proxy] = await Promise.all([readTemplate(`serve/${SHIM_MODULE}.py`), proxyBundle()]);
   return {
-    [`${SHIM_MODULE}.py`]: shim,
-    "mgpux_proxy.js": proxy,
+    [`${SHIM_MODULE}.py`]: await readTemplate(`serve/${SHIM_MODULE}.py`),
+    "mgpux_keys.py": await readTemplate("serve/mgpux_keys.py"),
+    "mgpux_proxy.js": await proxyBundle(),
     "mgpux_config.json": `${JSON.stringify(containerConfig(plan), null, 2)}\n`,
   };
 }

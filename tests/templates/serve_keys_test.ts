@@ -11,7 +11,7 @@ import { eventually } from "../support/wait.ts";
 
 /** The shim's loop alone, with its two minutes cut to one second. */
 const FOLLOW_KEYS = `
-import asyncio, json, sys, mgpux_shim as shim
+import asyncio, json, sys, mgpux_keys as shim
 shim.POLL_SECONDS, shim.STALE_SECONDS = 0.1, 1
 asyncio.run(shim.Keys(json.loads(sys.argv[1])).follow())
 `;
