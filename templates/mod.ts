@@ -15,17 +15,27 @@ export interface Embedded {
 
 /** The text of a file under `templates/`, such as `serve/mgpux_shim.py`. */
 export async function readTemplate(name: string): Promise<string> {
-  const checkout = await findCheckout();
-  const templates = checkout ? await readTemplates(checkout) : (await embedded()).templates;
+  const templates = await allTemplates();
   const text = Object.hasOwn(templates, name) ? templates[name] : undefined;
   if (text === undefined) throw new Error(`There is no template "${name}"`);
   return text;
+}
+
+/** The text of every file below a folder of `templates/`, by its path from that folder. */
+export async function readTemplateFolder(folder: string): Promise<Record<string, string>> {
+  const inside = Object.entries(await allTemplates()).filter(([name]) => name.startsWith(`${folder}/`));
+  return Object.fromEntries(inside.map(([name, text]) => [name.slice(folder.length + 1), text]));
 }
 
 /** The proxy as one JavaScript file with no dependencies, to be run as `deno run -A proxy.js CONFIG.json`. */
 export async function proxyBundle(): Promise<string> {
   const checkout = await findCheckout();
   return checkout ? await buildProxy(checkout) : (await embedded()).proxy;
+}
+
+async function allTemplates(): Promise<Record<string, string>> {
+  const checkout = await findCheckout();
+  return checkout ? await readTemplates(checkout) : (await embedded()).templates;
 }
 
 async function embedded(): Promise<Embedded> {

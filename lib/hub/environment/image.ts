@@ -1,4 +1,4 @@
-import { readTemplate } from "../../../templates/mod.ts";
+import { readTemplateFolder } from "../../../templates/mod.ts";
 import type { Modal } from "../../modal/client.ts";
 import { buildImage } from "../../modal/images.ts";
 import { createMount } from "../../modal/mounts.ts";
@@ -11,10 +11,6 @@ import { packageName } from "./requirements.ts";
 const SESSION_PACKAGES = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil"];
 /** `torch.compile` needs a C compiler. */
 const SYSTEM_PACKAGES = "build-essential curl git htop less nano procps tmux unzip vim-tiny";
-const SUPERVISOR_MODULES = [
-  ...["connect", "control", "gpu", "main", "meter", "notebook_config", "notebook_server"],
-  ...["processes", "session", "shell", "usage", "web_terminal"],
-];
 const PIP = "RUN python -m pip install --no-cache-dir --root-user-action ignore --disable-pip-version-check";
 
 /** One cached step. `files` are the texts that its `COPY` reads, by path. */
@@ -71,6 +67,6 @@ function installStep(name: string, requirements: string[], constraints: string[]
 }
 
 async function supervisorFiles(): Promise<Record<string, string>> {
-  const paths = SUPERVISOR_MODULES.map((name) => `supervisor/${name}.py`);
-  return Object.fromEntries(await Promise.all(paths.map(async (path) => [path, await readTemplate(`hub/${path}`)])));
+  const modules = Object.entries(await readTemplateFolder("hub/supervisor"));
+  return Object.fromEntries(modules.map(([name, text]) => [`supervisor/${name}`, text]));
 }
