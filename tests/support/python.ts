@@ -4,20 +4,25 @@ import { join } from "node:path";
 /** Where test environments are kept between runs. */
 export const TEST_CACHE = Deno.env.get("MGPUX_TEST_CACHE") ?? join(import.meta.dirname, "..", "..", ".cache");
 
-/** The tools that the default suite tests against: Modal's own client and runtime, and JupyterLab. */
-export const testPython = () =>
-  pythonEnvironment("python", [["-r", join(import.meta.dirname, "requirements.txt")]], {
-    fingerprint: Deno.readTextFileSync(join(import.meta.dirname, "requirements.txt")),
-  });
+const digest = (text) => createHash("sha256").update(text).digest("hex").slice(0, 16);
+
+/**
+ * The tools that the default suite tests against: Modal's own client and runtime, and JupyterLab. The folder is named
+ * after the requirements, so that checkouts which share a cache never install over each other's versions.
+ */
+export function testPython() {
+  const requirements = Deno.readTextFileSync(join(import.meta.dirname, "requirements.txt"));
+  return pythonEnvironment(`python-${digest(requirements)}`, [requirements.trim().split(/\s+/)]);
+}
 
 /**
  * A virtual environment, made on first need by one `pip install` for each list of arguments in `installs`.
- * It is made again when they or `fingerprint` change. Returns `{ root, bin, python }`.
+ * Other `installs` under the same name add to it. Returns `{ root, bin, python }`.
  */
-export async function pythonEnvironment(name, installs, { fingerprint = JSON.stringify(installs) } = {}) {
+export async function pythonEnvironment(name, installs) {
   const root = join(TEST_CACHE, name);
   const environment = { root, bin: join(root, "bin"), python: join(root, "bin", "python") };
-  const stamp = join(root, `ready-${createHash("sha256").update(fingerprint).digest("hex").slice(0, 16)}`);
+  const stamp = join(root, `ready-${digest(JSON.stringify(installs))}`);
 
   await Deno.mkdir(TEST_CACHE, { recursive: true });
   using lock = await Deno.open(`${root}.lock`, { create: true, write: true });

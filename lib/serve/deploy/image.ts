@@ -4,7 +4,7 @@ import { globalMount } from "../../modal/mounts.ts";
 import { VLLM_VERSION } from "../../models/vllm_version.ts";
 
 /** The release of Modal's container runtime that starts the shim. The tests install and boot the same one. */
-export const RUNTIME_VERSION = "1.5.4";
+export const RUNTIME_VERSION = "1.6.4";
 
 /** vLLM's wheel is built for CUDA 13.0, and compiles kernels as it starts, which takes the `devel` image's nvcc. */
 export const BASE_IMAGE = "nvidia/cuda:13.0.2-devel-ubuntu24.04";
@@ -16,8 +16,6 @@ export const PACKAGES = [
   `vllm==${VLLM_VERSION}`,
   "transformers==5.19.0",
   "deno==2.9.6",
-  // Modal's runtime imports the image's protobuf before its own, and does not support the 7 that vLLM would choose.
-  "protobuf<7",
 ];
 
 /** The layers above the base, each a list of Dockerfile commands. No plan changes them, so they are built once. */

@@ -71,15 +71,18 @@ export function install(modal) {
       checkFunction(modal, call, request.function ?? invalid("The function is missing"));
       const fn = functionFor(call, request, request.function.functionName);
       const definitionId = newId("de");
-      fn.definitions.set(definitionId, { function: request.function, raw: call.raw });
-      return { functionId: fn.id, handleMetadata: { ...fn.handleMetadata, definitionId } };
+      const definition = { function: request.function, raw: call.raw };
+      fn.definitions.set(definitionId, definition);
+      const handleMetadata = { ...fn.handleMetadata, definitionId };
+      return { functionId: fn.id, handleMetadata, functionData: functionData(definition) };
     },
     FunctionGet({ appName, objectTag, environmentName }, call) {
       const environment = modal.environment(call, environmentName);
       const app = modal.find("ap", appName, { workspace: call.workspace, environment });
       const functionId = app?.state === AppState.deployed && app.functionIds[objectTag];
       if (!functionId) notFound(`Function '${objectTag}' of app '${appName}' not found`);
-      return { functionId, handleMetadata: modal.get(call, "fu", functionId).handleMetadata };
+      const { handleMetadata, definition } = modal.get(call, "fu", functionId);
+      return { functionId, handleMetadata, function: functionData(definition) };
     },
     FunctionUpdateSchedulingParams({ functionId, settings }, call) {
       const fn = modal.get(call, "fu", functionId);
@@ -87,6 +90,11 @@ export function install(modal) {
     },
   });
 }
+
+const functionData = (definition) => ({
+  ...definition?.function,
+  rankedFunctions: [{ rank: 0, function: definition?.function ?? {} }],
+});
 
 /** Refuses what Modal refuses, and what would only crash its containers. */
 function checkFunction(modal, call, fn) {

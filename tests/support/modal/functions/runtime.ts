@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { freePort } from "../../wait.ts";
+import { mountFailure } from "../occupied.ts";
 import { VolumeView } from "./volume_view.ts";
 
 const COMMIT_MS = 250;
@@ -12,8 +13,14 @@ export async function runContainer(modal, task, fn, definition, engineBin) {
   const container = modal.containerOf(task);
   const { root, bin } = container;
   const get = (prefix, id) => modal.get(fn, prefix, id);
-  const { mountIds, secretIds, volumeMounts, webhookConfig } = definition.function;
+  const { imageId, mountIds, secretIds, volumeMounts, webhookConfig } = definition.function;
 
+  const exception = mountFailure(get("im", imageId), volumeMounts, mountIds.map((id) => get("mo", id)));
+  if (exception) {
+    modal.log(task.app, `Runner failed with exception: ${exception}\n`, { task, fileDescriptor: 3 });
+    task.result = { status: 2, exception };
+    return 1;
+  }
   for (const id of mountIds) await modal.writeMount(get("mo", id), root);
   const views = volumeMounts.map(({ volumeId, mountPath }) => new VolumeView(get("vo", volumeId), root + mountPath));
   const port = relocate(root, webhookConfig.webServerPort);
