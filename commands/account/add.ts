@@ -5,8 +5,8 @@ import { checkProfileName, saveProfile, wouldLoseToken } from "../../lib/account
 import { modalConfigPath, readProfiles } from "../../lib/accounts/profiles.ts";
 import { parseTokenPart, parseTokenText, type PastedToken, TOKENS_PAGE } from "../../lib/accounts/token_text.ts";
 import { CliError, messageOf, usageError } from "../../lib/base/errors.ts";
-import { checkEnvironment } from "../../lib/modal/apps.ts";
 import type { Modal } from "../../lib/modal/client.ts";
+import { checkEnvironment } from "../../lib/modal/environments.ts";
 import { kindOf } from "../../lib/modal/errors.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";

@@ -1,6 +1,7 @@
 import { CliError } from "../base/errors.ts";
-import { APP_PREFIX, checkEnvironment, listApps } from "../modal/apps.ts";
+import { APP_PREFIX, listApps } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
+import { checkEnvironment } from "../modal/environments.ts";
 import { DAY_MS, HOUR_MS, type Period, startOf } from "./calendar.ts";
 import { type Charge, fetchCharges, fetchMonth, type MonthSoFar, type Patience } from "./reports.ts";
 import { findRoundTheClock, LOOK_BACK_MS, type RoundTheClock } from "./round_the_clock.ts";

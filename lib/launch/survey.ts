@@ -1,6 +1,7 @@
 import { mapLimited } from "../base/waiting.ts";
-import { type App, appTags, listApps, listEnvironments } from "../modal/apps.ts";
+import { type App, appTags, listApps } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
+import { listEnvironments } from "../modal/environments.ts";
 import { dateOf } from "../modal/protocol.ts";
 import { listSandboxes } from "../modal/sandboxes.ts";
 import { gpuOf, listTasks, type Task, taskInfo } from "../modal/tasks.ts";

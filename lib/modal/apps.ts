@@ -1,5 +1,3 @@
-import { CliError } from "../base/errors.ts";
-import { didYouMean } from "../base/suggest.ts";
 import type { Modal } from "./client.ts";
 import { attempt } from "./errors.ts";
 import { dateOf } from "./protocol.ts";
@@ -64,18 +62,4 @@ export async function stopApp(modal: Modal, { id, name }: { id: string; name: st
 
 export async function appTags(modal: Modal, appId: string): Promise<Record<string, string>> {
   return (await attempt(modal, "read an app's tags", () => modal.rpc.appGetTags({ appId }))).tags;
-}
-
-export async function listEnvironments(modal: Modal): Promise<{ name: string; isDefault: boolean }[]> {
-  const { items } = await attempt(modal, "list environments", () => modal.rpc.environmentList({}));
-  return items.map((item) => ({ name: item.name, isDefault: item.default }));
-}
-
-/** @throws {CliError} If the workspace has no such environment. `outcome` goes before the next step. */
-export async function checkEnvironment(modal: Modal, environment: string, outcome = ""): Promise<void> {
-  const names = (await listEnvironments(modal)).map(({ name }) => name);
-  if (names.includes(environment)) return;
-  throw new CliError(`The workspace has no environment named "${environment}"`, {
-    nextStep: `${outcome}${didYouMean(environment, names)}Pass --env with one of: ${names.join(", ")}.`,
-  });
 }

@@ -1,6 +1,7 @@
 import { IMAGE_BUILDER_VERSION, type Modal, type Rpc } from "./client.ts";
 import { attempt, ModalError } from "./errors.ts";
-import { Namespace, Outcome } from "./protocol.ts";
+import { type Outcome, outcomeOf } from "./outcome.ts";
+import { Namespace } from "./protocol.ts";
 import { resuming } from "./retry.ts";
 
 /** Dockerfile commands that Modal builds and caches together. */
@@ -30,10 +31,10 @@ export class BuildError extends ModalError {
 type BuildResult = NonNullable<Awaited<ReturnType<Rpc["imageGetOrCreate"]>>["result"]>;
 
 const KEPT_LOG_CHARACTERS = 4000;
-const REASONS: Record<number, string> = {
-  [Outcome.terminated]: "the build was stopped",
-  [Outcome.timeout]: "the build timed out",
-  [Outcome.outOfMemory]: "the build ran out of memory",
+const REASONS: Partial<Record<Outcome, string>> = {
+  terminated: "the build was stopped",
+  timeout: "the build timed out",
+  "out-of-memory": "the build ran out of memory",
 };
 
 /**
@@ -79,10 +80,14 @@ async function followBuild(modal: Modal, imageId: string, { onLog, signal }: Bui
   }
 }
 
-function checkResult({ status, exception }: BuildResult, log: string): void {
-  if (status === Outcome.success) return;
-  throw new BuildError(
-    exception.trim().replace(/\.$/, "") || (REASONS[status] ?? `it ended with status ${status}`),
-    log,
-  );
+function checkResult(result: BuildResult, log: string): void {
+  const outcome = outcomeOf(result) ?? "failure";
+  if (outcome === "success") return;
+  if (outcome === "modal-failure" || outcome === "preempted") {
+    throw new ModalError("other", "Cannot build the image: Modal's builder failed, through no fault of the image", {
+      nextStep: "Launch again; finished layers are cached.",
+    });
+  }
+  const reason = result.exception.trim().replace(/\.$/, "");
+  throw new BuildError(reason || (REASONS[outcome] ?? `it ended with status ${result.status}`), log);
 }

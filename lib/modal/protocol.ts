@@ -5,9 +5,6 @@ export const Creation = { lookUp: 0, ifMissing: 1, ownedByApp: 4 } as const;
 
 export const Namespace = { workspace: 1, global: 3 } as const;
 
-/** How a build or a container ended. */
-export const Outcome = { pending: 0, success: 1, failure: 2, terminated: 3, timeout: 4, outOfMemory: 8 } as const;
-
 /** Modal gives times in epoch seconds, and 0 for one that has not come. */
 export function dateOf(seconds: number): Date | undefined {
   return seconds > 0 ? new Date(seconds * 1000) : undefined;

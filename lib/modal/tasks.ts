@@ -1,6 +1,7 @@
 import type { Modal } from "./client.ts";
 import { attempt } from "./errors.ts";
-import { dateOf, Outcome } from "./protocol.ts";
+import { type Outcome, outcomeOf } from "./outcome.ts";
+import { dateOf } from "./protocol.ts";
 
 /** A container that runs, or waits to. */
 export interface Task {
@@ -14,8 +15,8 @@ export interface Task {
 export interface TaskInfo {
   gpu: { type: string; count: number } | undefined;
   sandboxId: string | undefined;
-  /** Set once the container has ended. `status` is an `Outcome`. */
-  result: { status: number; exitCode: number; exception: string } | undefined;
+  /** Set once the container has ended. */
+  result: { outcome: Outcome; exitCode: number; exception: string } | undefined;
 }
 
 /** An app's containers. Asking neither starts one nor keeps one awake. */
@@ -32,11 +33,11 @@ export async function listTasks(modal: Modal, appId: string): Promise<Task[]> {
 
 export async function taskInfo(modal: Modal, taskId: string): Promise<TaskInfo> {
   const { info } = await attempt(modal, "inspect a container", () => modal.rpc.taskGetInfo({ taskId }));
-  const result = info?.result?.status === Outcome.pending ? undefined : info?.result;
+  const outcome = outcomeOf(info?.result);
   return {
     gpu: gpuOf(info),
     sandboxId: info?.sandboxId || undefined,
-    result: result && { status: result.status, exitCode: result.exitcode, exception: result.exception },
+    result: outcome && { outcome, exitCode: info?.result?.exitcode ?? 0, exception: info?.result?.exception ?? "" },
   };
 }
 

@@ -1,7 +1,7 @@
 import { chosenAccount, Failure, forEachProfile, hasAccount } from "../../../lib/accounts/connect.ts";
 import { findState, type State } from "../../../lib/launch/state.ts";
-import { listEnvironments } from "../../../lib/modal/apps.ts";
 import type { Account, Modal } from "../../../lib/modal/client.ts";
+import { listEnvironments } from "../../../lib/modal/environments.ts";
 import type { Context } from "../../context.ts";
 
 /** An environment in which something has been deployed. */

@@ -2,15 +2,11 @@ import { z } from "zod";
 import { pollUntil, sleep } from "../../base/waiting.ts";
 import type { Modal } from "../../modal/client.ts";
 import { explain, isTransient } from "../../modal/errors.ts";
-import { Outcome } from "../../modal/protocol.ts";
+import { outcomeOf } from "../../modal/outcome.ts";
 import { findVolume, readBytes } from "../../modal/volumes.ts";
 import { ask } from "./control.ts";
 import { reportPath } from "./paths.ts";
 import type { SandboxResult, Session } from "./sessions.ts";
-
-/** Modal's results that `Outcome` has no name for. */
-const MACHINE_LOST = 6;
-const OUT_OF_MEMORY: readonly number[] = [Outcome.outOfMemory, 9, 10];
 
 const POLL_SECONDS = 10;
 const RETRY_MS = 1000;
@@ -89,8 +85,8 @@ export async function stopGently(modal: Modal, session: Session): Promise<Sessio
 
 /** With `awaitReport`, waits for the supervisor's report: once that can be read, so can the session's last files. */
 export async function endingOf(modal: Modal, session: Session, { awaitReport = false } = {}): Promise<Ending> {
-  const status = session.result?.status;
-  const byItself = status === Outcome.success || status === Outcome.failure;
+  const outcome = outcomeOf(session.result);
+  const byItself = outcome === "success" || outcome === "failure";
   const report = await readReport(modal, session, awaitReport && byItself ? REPORT_TIMEOUT_MS : 0);
   const reason = reasonOf(session.result, report) ?? (await wasStopped(modal, session) ? "stopped" : "terminated");
   const { startedAt, endedAt = new Date() } = session;
@@ -109,12 +105,12 @@ export async function endingOf(modal: Modal, session: Session, { awaitReport = f
 function reasonOf(result: SandboxResult | undefined, report: Report | undefined): Reason | undefined {
   if (report && report.reason !== "signal") return report.reason === "requested" ? "stopped" : report.reason;
   if (!result) return undefined;
-  const { status, exception, propagationReason } = result;
-  if (status === MACHINE_LOST || /preempt/i.test(exception + propagationReason)) return "preempted";
-  if (OUT_OF_MEMORY.includes(status)) return "out-of-memory";
-  if (status === Outcome.timeout) return "max-time";
-  if (report || status === Outcome.terminated) return undefined;
-  return exception ? "failed" : "finished";
+  const outcome = outcomeOf(result);
+  if (outcome === "preempted" || outcome === "modal-failure") return "preempted";
+  if (outcome === "out-of-memory") return "out-of-memory";
+  if (outcome === "timeout") return "max-time";
+  if (report || outcome === "terminated") return undefined;
+  return result.exception ? "failed" : "finished";
 }
 
 /** An app that was stopped well after its sandbox ended was only tidied away. */

@@ -6,7 +6,6 @@ import { findApp } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { isTransient } from "../../modal/errors.ts";
 import { followLogs } from "../../modal/logs.ts";
-import { Outcome } from "../../modal/protocol.ts";
 import { listTasks, type TaskInfo, taskInfo } from "../../modal/tasks.ts";
 import { type Answer, EngineError, firstAnswer, untilLoaded } from "../api/readiness.ts";
 import type { Deployment } from "./deployments.ts";
@@ -76,8 +75,9 @@ async function watchContainers(modal: Modal, deployment: Deployment): Promise<ne
   }
 }
 
+/** An end that the next container would meet too. */
 function isCrash(result: TaskInfo["result"]): boolean {
-  return result !== undefined && result.status !== Outcome.success && result.status !== Outcome.terminated;
+  return ["failure", "timeout", "out-of-memory"].includes(result?.outcome ?? "");
 }
 
 /** The cause that an ended container left on the state Volume, if it got that far. */
@@ -88,9 +88,14 @@ async function engineFailure(modal: Modal, { app }: Deployment, taskId: string):
 }
 
 function containerFailure(result: TaskInfo["result"]): ContainerError {
-  if (result?.status === Outcome.outOfMemory) {
+  if (result?.outcome === "out-of-memory") {
     return new ContainerError("The model did not start. Its container ran out of memory", {
       nextStep: "Raise memory_gib in the plan.",
+    });
+  }
+  if (result?.outcome === "modal-failure" || result?.outcome === "preempted") {
+    return new ContainerError("The model did not start. Modal ended its containers, through no fault of the plan", {
+      nextStep: "Try again, or with another --gpu. https://status.modal.com may say more.",
     });
   }
   const reason = result?.exception || (result?.exitCode ? `exit code ${result.exitCode}` : "Modal gives no reason");
