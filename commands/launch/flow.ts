@@ -1,6 +1,6 @@
 /** The one way from a command line to something that bills: dry run, export, review, budget, start and undo. */
 import { connect } from "../../lib/accounts/connect.ts";
-import { CliError, messageOf } from "../../lib/base/errors.ts";
+import { CliError, EXIT, messageOf } from "../../lib/base/errors.ts";
 import type { Rates } from "../../lib/cost/prices.ts";
 import { stopCommand } from "../../lib/launch/next_steps.ts";
 import type { Modal } from "../../lib/modal/client.ts";
@@ -76,13 +76,16 @@ async function run(ctx: Context, attempt: Attempt): Promise<number | void> {
     if (error instanceof BuildError && ctx.flags.quiet) ctx.io.err(error.log.trimEnd());
     const failure = signal.aborted ? signal.reason : error;
     using _ = new Progress(ctx.io, "Cleaning up");
-    throw withSequel(failure, await attempt.undo().catch((cause) => `${messageOf(cause)}.\n${stillBilling}`));
+    throw await attempt.undo().then(
+      (left) => withSequel(failure, left),
+      (cause) => withSequel(failure, `${messageOf(cause)}.\n${stillBilling}`, EXIT.failed),
+    );
   });
   return await goOn();
 }
 
-function withSequel(failure: unknown, sequel: string): CliError {
+function withSequel(failure: unknown, sequel: string, exitCode?: number): CliError {
   const known = failure instanceof CliError ? failure : new CliError(`Unexpected failure: ${messageOf(failure)}`);
   const nextStep = [known.nextStep, sequel].filter(Boolean).join("\n");
-  return new CliError(known.message, { nextStep, exitCode: known.exitCode, cause: failure });
+  return new CliError(known.message, { nextStep, exitCode: exitCode ?? known.exitCode, cause: failure });
 }
