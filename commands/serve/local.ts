@@ -1,10 +1,13 @@
+import { CliError } from "../../lib/base/errors.ts";
 import { abortable } from "../../lib/base/waiting.ts";
 import { keyFilePath, readKeys } from "../../lib/keys/key_file.ts";
 import { fetchStats } from "../../lib/serve/api/client.ts";
+import { firstAnswer } from "../../lib/serve/api/readiness.ts";
 import type { Connection } from "../../lib/serve/api/snippets.ts";
 import { isLoopback } from "../../lib/serve/api/url.ts";
 import { announceServer } from "../../lib/serve/local/servers.ts";
 import type { ProxyConfig } from "../../proxy/formats/config.ts";
+import { type Task, taskByName } from "../../proxy/formats/tasks.ts";
 import type { RunningProxy } from "../../proxy/server.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { renderConnection } from "../shared/connection.ts";
@@ -30,12 +33,13 @@ export default defineCommand({
     "m-gpux serve local Qwen/Qwen3-8B --context 16k -- --enforce-eager",
   ],
   run(ctx, options) {
-    return serveLocally(ctx, options, ({ url, model, key, keyName }) => {
+    return serveLocally(ctx, options, ({ key, keyName, ...connection }) => {
       const { io } = ctx;
+      const { url, model, task } = connection;
       // A server's output is often kept as a log, where a key does not belong.
       const shown = io.stdout.isTerminal ? key : undefined;
-      io.result({ url, model, keyName }, () => `\n${renderConnection(io, { url, model, key: shown }, keyName)}\n`);
-      io.note("Talk to it with `m-gpux serve chat`. Ctrl-C stops it.");
+      io.result({ url, model, keyName }, () => `\n${renderConnection(io, { ...connection, key: shown }, keyName)}\n`);
+      io.note(`${task === "chat" ? "Talk to it with `m-gpux serve chat`. " : ""}Ctrl-C stops it.`);
     });
   },
 });
@@ -66,14 +70,30 @@ export async function serveLocally(
     if (state.status === "failed") throw monitor.explain(state.failure);
 
     const model = (await fetchStats({ url, signal })).model ?? "MODEL";
+    const task = await tryModel(ctx, backend) ?? taskByName(model);
     io.success(`Serving ${model} from ${backend.title}`);
-    await onReady({ url, model, key, keyName });
+    await onReady({ url, model, key, keyName, task });
 
     const failure = await abortable(proxy.failed, signal).catch(() => undefined);
     if (failure) throw monitor.explain(failure);
     io.note("Stopping, once requests in flight have finished. Press Ctrl-C again to cut them off.");
   } finally {
     await proxy.stop();
+  }
+}
+
+/**
+ * What our own engine's model does. It is asked directly, so that no key's usage counts it. An upstream server is not
+ * asked, since it may charge for the answer.
+ */
+async function tryModel({ io, signal }: Context, { engine, task }: Backend): Promise<Task | undefined> {
+  if ("upstream" in engine) return undefined;
+  try {
+    return (await firstAnswer({ url: engine.url, signal }, task))?.task;
+  } catch (error) {
+    if (!(error instanceof CliError) || signal.aborted) throw error;
+    io.warn(`The model has loaded, but did not answer a first request. ${error.message}`);
+    return task;
   }
 }
 

@@ -96,7 +96,7 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
   ctx.io.success(answer ? `"${app}" is deployed, and has answered\n` : `"${app}" is deployed\n`);
   ctx.io.result(
     { app, url, model, keyName: key.name, ready: answer !== undefined, usdPerHour },
-    () => renderConnection(ctx.io, { url, model, key: key.key }),
+    () => renderConnection(ctx.io, { url, model, key: key.key, task: answer?.task }),
   );
 
   const until = plan.keep_warm ? "until you stop it" : `while awake, and sleeps after ${plan.idle} idle`;
@@ -106,11 +106,9 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
   ctx.io.warn(`${WAKE_NOTICE}: share it only as far as you must.`);
   if (!answer) {
     ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app, ctx.flags)}\` waits until it does.`);
-  } else if (answer.route !== "/v1/chat/completions") ctx.io.warn(NO_CHAT[answer.route ?? "none"]);
+  } else if (!answer.task) {
+    ctx.io.warn("The model loaded, but does not chat, embed, transcribe or rerank, so no answer was tried.");
+  } else if (answer.task === "completion") {
+    ctx.io.warn("The model has no chat template. To chat with it, deploy with `-- --chat-template TEXT`.");
+  }
 }
-
-const NO_CHAT = {
-  "/v1/completions": "The model has no chat template: call /v1/completions, or deploy with `-- --chat-template TEXT`.",
-  "/v1/embeddings": "The model makes embeddings, and does not chat: call /v1/embeddings.",
-  none: "The model loaded, but makes neither completions nor embeddings, so no answer was tried.",
-};

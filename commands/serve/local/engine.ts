@@ -9,6 +9,7 @@ import { openModel } from "../../../lib/serve/local/model.ts";
 import { parseModelId } from "../../../lib/serve/plan/model.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { ProxyConfig } from "../../../proxy/formats/config.ts";
+import type { Task } from "../../../proxy/formats/tasks.ts";
 import type { Context } from "../../framework/mod.ts";
 import { type LocalOptions, UPSTREAM_KEY_VARIABLE } from "./options.ts";
 
@@ -23,6 +24,8 @@ export interface Backend {
   /** Absent where an upstream server is to say. */
   model?: string;
   baseModel: boolean;
+  /** What the model's files say that it does. */
+  task?: Task;
 }
 
 /** Chooses the engine and, the first time, installs it. */

@@ -18,18 +18,19 @@ export interface Api {
 }
 
 /**
- * A GET, or a POST of `body` as JSON. Modal answers a request that takes over 150 s with a 303 to its result; that is
+ * A GET, or a POST of `body` as a form or JSON. Modal answers a request that takes over 150 s with a 303 to its result; that is
  * followed, and the key goes only to the same origin.
  *
  * @throws {ApiError} If nothing answers. Any status is returned.
  */
 export async function request(api: Api, path: string, body?: unknown): Promise<Response> {
   const headers = new Headers(api.key ? { authorization: `Bearer ${api.key}` } : {});
-  if (body !== undefined) headers.set("content-type", "application/json");
+  const payload = body instanceof FormData ? body : JSON.stringify(body);
+  if (typeof payload === "string") headers.set("content-type", "application/json");
   const method = body === undefined ? "GET" : "POST";
   using client = directClient(new URL(api.url));
   try {
-    return await fetch(api.url + path, { method, headers, body: JSON.stringify(body), signal: api.signal, client });
+    return await fetch(api.url + path, { method, headers, body: payload, signal: api.signal, client });
   } catch (cause) {
     api.signal?.throwIfAborted();
     throw unreachable(api.url, cause);

@@ -1,8 +1,10 @@
 import type { EngineFailure, LoadingPhase } from "../../../proxy/formats/engine_log.ts";
+import { type Task, TASK_ROUTES, taskByName } from "../../../proxy/formats/tasks.ts";
 import { CliError } from "../../base/errors.ts";
 import { sleep } from "../../base/waiting.ts";
 import { type Api, fetchHealth, listModels, readJson, requestOk } from "./client.ts";
 import { ApiError } from "./errors.ts";
+import { PROBES } from "./probes.ts";
 
 const POLL_MS = 1000;
 /** How long a server may stay out of reach, as during a lost connection or the change of a container. */
@@ -10,17 +12,10 @@ const PATIENCE_MS = 120_000;
 /** How long a new key, or a new address, may take to be known. */
 const SETTLING_MS = 15_000;
 
-/** What a model can be asked, each with the smallest request that makes it work. */
-const PROBES = {
-  "/v1/chat/completions": { messages: [{ role: "user", content: "Hello" }], max_tokens: 1 },
-  "/v1/completions": { prompt: "Hello", max_tokens: 1 },
-  "/v1/embeddings": { input: "Hello" },
-};
-
 export interface Answer {
   model: string;
-  /** The first route that worked. Absent for a model that has none of them, such as a reranker. */
-  route?: keyof typeof PROBES;
+  /** The first that worked. Absent for a model that does none of them, such as a classifier. */
+  task?: Task;
 }
 
 /** The engine has given up, and has said why. */
@@ -48,23 +43,24 @@ export async function untilLoaded(api: Api, onPhase: (phase: LoadingPhase) => vo
 /**
  * Has a loaded model produce something, as proof that all between the client and the GPU works.
  *
+ * @param likeliest The task to try first. A speech model may chat too, but is not served for that.
  * @returns `undefined` if the proxy turns the key away for now: it is over its own limits, or the server is full.
  */
-export async function firstAnswer(api: Api): Promise<Answer | undefined> {
+export async function firstAnswer(api: Api, likeliest?: Task): Promise<Answer | undefined> {
   try {
-    return await tryRoutes(api);
+    return await tryTasks(api, likeliest);
   } catch (error) {
     if (!(error instanceof ApiError) || error.status !== 429 || isSpendLimit(error)) throw error;
   }
 }
 
-async function tryRoutes(api: Api): Promise<Answer> {
+async function tryTasks(api: Api, likeliest?: Task): Promise<Answer> {
   const [model = ""] = await patiently(api, () => listModels(api));
   let refusal: ApiError | undefined;
-  for (const route of Object.keys(PROBES) as (keyof typeof PROBES)[]) {
+  for (const task of new Set([likeliest ?? taskByName(model), ...Object.keys(TASK_ROUTES) as Task[]])) {
     try {
-      await patiently(api, async () => readJson(api, await requestOk(api, route, { model, ...PROBES[route] })));
-      return { model, route };
+      await patiently(api, async () => readJson(api, await requestOk(api, TASK_ROUTES[task], PROBES[task](model))));
+      return { model, task };
     } catch (error) {
       if (!(error instanceof ApiError) || ![400, 404, 501].includes(error.status ?? 0)) throw error;
       if (error.status === 400) refusal ??= error;
