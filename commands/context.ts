@@ -18,6 +18,8 @@ export interface Context {
   readonly signal: AbortSignal;
   /** Prints `warning` if a second Ctrl-C cuts the clean-up short, for as long as the result is held. */
   warnIfKilled(warning: string): Disposable;
+  /** Leaves Ctrl-C to a program that has the terminal, for as long as the result is held. */
+  leaveCtrlC(): Disposable;
 }
 
 export function createContext(flags: GlobalFlags): Context {
@@ -34,5 +36,6 @@ export function createContext(flags: GlobalFlags): Context {
       return interrupts.listen();
     },
     warnIfKilled: (warning) => interrupts.warnIfKilled(warning),
+    leaveCtrlC: () => interrupts.leaveCtrlC(),
   };
 }

@@ -1,13 +1,12 @@
 import { CliError, usageError } from "../../lib/base/errors.ts";
 import { readStdin } from "../../lib/base/files.ts";
-import { parseTokens, quote } from "../../lib/base/quantities.ts";
+import { parseTemperature, parseTokens } from "../../lib/base/quantities.ts";
 import { type ChatRequest, type Message, streamChat } from "../../lib/serve/api/chat.ts";
 import { type Api, listModels } from "../../lib/serve/api/client.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import { argument, type Context, defineCommand, flag } from "../framework/mod.ts";
 import { printReply } from "./chat/reply.ts";
-import { findServer } from "./chat/server.ts";
-import { targetFlags } from "./target.ts";
+import { findServer, serverFlags } from "./server.ts";
 
 /** Without a limit, a base model's first reply would fill its whole context. */
 const BASE_MODEL_MAX_TOKENS = 64;
@@ -17,8 +16,7 @@ export default defineCommand({
     "arguments or piped in gets one reply; on a terminal, no message starts a conversation.",
   parameters: {
     words: argument.list("MESSAGE", "What to say"),
-    ...targetFlags,
-    key: flag.text("NAME", "The stored key to send; MGPUX_API_KEY may hold another", { complete: "keys" }),
+    ...serverFlags,
     model: flag.text("MODEL", "Which of the server's models to ask"),
     system: flag.text("TEXT", "A system message"),
     maxTokens: flag.value("TOKENS", "The longest reply", parseTokens),
@@ -32,7 +30,10 @@ export default defineCommand({
   async run(ctx, options) {
     const { io } = ctx;
     const message = await readMessage(ctx, options.words);
-    const { url, key, baseModel } = await findServer(ctx, options);
+    const { target, url, key, baseModel } = await findServer(ctx, options);
+    if (target.kind === "deployment") {
+      io.note(`If ${target.deployment.app.name} is asleep, this wakes its GPU, and the reply can take minutes.`);
+    }
     const api = { url, key, signal: ctx.signal };
     const opening: ChatRequest = {
       model: options.model ?? await firstModel(ctx, api),
@@ -62,9 +63,4 @@ async function firstModel({ io }: Context, api: Api): Promise<string> {
   const [model] = await listModels(api);
   if (model) return model;
   throw new CliError(`${api.url} lists no model`, { nextStep: "Load one there, or name it with --model." });
-}
-
-function parseTemperature(text: string): number {
-  if (/^(\d(\.\d{0,9})?|\.\d{1,9})$/.test(text.trim()) && Number(text) <= 2) return Number(text);
-  throw usageError(`${quote(text)} is not a temperature from 0 to 2`, "Write it as 0.7.");
 }

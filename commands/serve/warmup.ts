@@ -35,9 +35,9 @@ export default defineCommand({
 });
 
 /** Returns whether the model also answered, which takes a key. */
-async function warmDeployment(ctx: Context, target: DeployedTarget): Promise<boolean> {
+export async function warmDeployment(ctx: Context, target: DeployedTarget, given?: string): Promise<boolean> {
   const { modal, deployment } = target;
-  const [key, rates] = await Promise.all([deployedKey(ctx, target), currentRates(ctx, modal)]);
+  const [key, rates] = await Promise.all([given ?? deployedKey(ctx, target), currentRates(ctx, modal)]);
   const { name } = deployment.app;
   ctx.io.note(`Awake, ${name} costs ${priceLine(resourcesOfDeployment(deployment), rates)}.`);
   using progress = new Progress(ctx.io, "Waiting for a GPU");
@@ -50,9 +50,9 @@ async function warmDeployment(ctx: Context, target: DeployedTarget): Promise<boo
   }
 }
 
-async function warmServer(ctx: Context, url: string): Promise<false> {
+export async function warmServer(ctx: Context, url: string, key?: string): Promise<false> {
   using progress = new Progress(ctx.io, `Waiting for ${url}`);
-  await untilLoaded({ url, signal: ctx.signal }, (phase) => progress.step(`Loading the model: ${phase}`));
+  await untilLoaded({ url, key, signal: ctx.signal }, (phase) => progress.step(`Loading the model: ${phase}`));
   return false;
 }
 

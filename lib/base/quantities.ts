@@ -65,6 +65,11 @@ export function parseTokens(text: string): number {
   throw usageError(`${quote(text)} is not a number of tokens`, "Write it as 8192, 32k (32,000) or 32K (32,768).");
 }
 
+export function parseTemperature(text: string): number {
+  if (/^(\d(\.\d{0,9})?|\.\d{1,9})$/.test(text.trim()) && Number(text) <= 2) return Number(text);
+  throw usageError(`${quote(text)} is not a temperature from 0 to 2`, "Write it as 0.7.");
+}
+
 /** A value for a message, cut short if it is absurdly long. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > MAX_VALUE_LENGTH ? `${text.slice(0, MAX_VALUE_LENGTH)}…` : text);

@@ -13,6 +13,7 @@ export class Interrupts {
   private readonly controller = new AbortController();
   private readonly warnings = new Set<{ text: string }>();
   private listening = false;
+  private ignoresCtrlC = false;
   private firstAt: number | undefined;
 
   constructor(private readonly io: Io) {}
@@ -35,7 +36,15 @@ export class Interrupts {
     return { [Symbol.dispose]: () => void this.warnings.delete(warning) };
   }
 
+  /** Leaves Ctrl-C to a program that has the terminal, for as long as the result is held. Other signals still abort. */
+  leaveCtrlC(): Disposable {
+    this.listen();
+    this.ignoresCtrlC = true;
+    return { [Symbol.dispose]: () => void (this.ignoresCtrlC = false) };
+  }
+
   private receive(signal: Deno.Signal): void {
+    if (signal === "SIGINT" && this.ignoresCtrlC) return;
     this.firstAt ??= performance.now();
     this.abort();
     if (signal !== "SIGINT" || performance.now() - this.firstAt < ECHO_MS) return;

@@ -21,7 +21,8 @@ export function decodeText(bytes: Uint8Array): string {
   return text.replace(/^\ufeff+/, "").replace(/\r+\n|\r/g, "\n");
 }
 
-function detectEncoding([first, second]: Uint8Array): string {
+/** The Unicode encoding that a file's first bytes point to. */
+export function detectEncoding([first, second]: Uint8Array): string {
   if (first === 0xff && second === 0xfe) return "utf-16le";
   if (first === 0xfe && second === 0xff) return "utf-16be";
   // Without a mark, UTF-16 shows as a zero byte beside the first character, which is ASCII in all our formats.

@@ -1,4 +1,4 @@
-import { isObject, tryParseJson } from "../../../proxy/formats/json.ts";
+import { isCount, isObject, tryParseJson } from "../../../proxy/formats/json.ts";
 import { isHealth, isStats } from "../../../proxy/formats/snapshot.ts";
 import type { Health, Stats } from "../../../proxy/formats/stats.ts";
 import { CliError } from "../../base/errors.ts";
@@ -56,9 +56,16 @@ export function fetchStats(api: Api): Promise<Stats> {
 
 /** The names that the server takes as `model`, its main one first. It answers once the model has loaded. */
 export async function listModels(api: Api): Promise<string[]> {
+  return (await describeModels(api)).map(({ id }) => id);
+}
+
+/** Like `listModels`, with the context length of each model whose engine tells it. */
+export async function describeModels(api: Api): Promise<{ id: string; context?: number }[]> {
   const reply = await readJson(api, await requestOk(api, "/v1/models"));
   if (isObject(reply) && Array.isArray(reply.data)) {
-    return reply.data.flatMap((model) => isObject(model) && typeof model.id === "string" ? [model.id] : []);
+    return reply.data.filter(isObject).flatMap(({ id, max_model_len: length }) =>
+      typeof id === "string" ? [{ id, context: isCount(length) ? length : undefined }] : []
+    );
   }
   throw new CliError(`${api.url} does not answer like an OpenAI-compatible API`, { nextStep: "Check the URL." });
 }

@@ -40,7 +40,7 @@ export function refusal(url: string, { status, statusText }: Response, body: unk
 }
 
 /** OpenAI's shape is `{error: {message}}`; others give `error`, `detail` or `message` as plain text. */
-function reasonIn(body: unknown): string | undefined {
+export function reasonIn(body: unknown): string | undefined {
   if (!isObject(body)) return undefined;
   const { error, detail, message } = body;
   return [isObject(error) ? error.message : error, detail, message].find((each) => typeof each === "string");

@@ -1,12 +1,23 @@
-import { CliError, usageError } from "../../../lib/base/errors.ts";
-import { findKey, readKeys, secretOf, usableKey } from "../../../lib/keys/key_file.ts";
-import { KEY_VARIABLE } from "../../../lib/serve/api/snippets.ts";
-import { isLoopback } from "../../../lib/serve/api/url.ts";
-import { findLocalServers } from "../../../lib/serve/local/servers.ts";
-import type { Context } from "../../framework/mod.ts";
-import { findDeployment, findTarget, type Target, type TargetOptions } from "../target.ts";
+import { CliError, usageError } from "../../lib/base/errors.ts";
+import { findKey, readKeys, secretOf, usableKey } from "../../lib/keys/key_file.ts";
+import { KEY_VARIABLE } from "../../lib/serve/api/snippets.ts";
+import { isLoopback } from "../../lib/serve/api/url.ts";
+import { findLocalServers } from "../../lib/serve/local/servers.ts";
+import { type Context, flag } from "../framework/mod.ts";
+import { findDeployment, findTarget, type Target, targetFlags, type TargetOptions } from "./target.ts";
 
-export interface ChatServer {
+/** The flags of a command that sends requests to a model. */
+export const serverFlags = {
+  ...targetFlags,
+  key: flag.text("NAME", "The stored key to send; MGPUX_API_KEY may hold another", { complete: "keys" }),
+};
+
+export interface ServerOptions extends TargetOptions {
+  key?: string;
+}
+
+export interface Server {
+  target: Target;
   url: string;
   key: string;
   /** Whether it is known to serve a model that does not stop by itself. */
@@ -14,7 +25,7 @@ export interface ChatServer {
 }
 
 /** The server to talk to, and the key to send it. A stored key goes unasked only to a server that is the user's own. */
-export async function findServer(ctx: Context, options: TargetOptions & { key?: string }): Promise<ChatServer> {
+export async function findServer(ctx: Context, options: ServerOptions): Promise<Server> {
   const given = await givenKey(ctx, options.key);
   let target = await findTarget(ctx, options).catch((error: unknown) => {
     throw options.name || options.url ? error : noServer(error);
@@ -25,10 +36,7 @@ export async function findServer(ctx: Context, options: TargetOptions & { key?: 
     target = await ownDeployment(ctx, url);
   }
   const key = given ?? await storedKey(ctx);
-  if (target.kind === "deployment") {
-    ctx.io.note(`If ${target.deployment.app.name} is asleep, this wakes its GPU, and the reply can take minutes.`);
-  }
-  return { url, key, baseModel: local?.baseModel ?? false };
+  return { target, url, key, baseModel: local?.baseModel ?? false };
 }
 
 async function givenKey({ home }: Context, name: string | undefined): Promise<string | undefined> {
@@ -41,7 +49,7 @@ async function givenKey({ home }: Context, name: string | undefined): Promise<st
 async function storedKey({ home }: Context): Promise<string> {
   const record = usableKey(await readKeys(home));
   if (record) return record.key;
-  throw new CliError("Cannot chat: this machine has no API key that works", {
+  throw new CliError("Cannot call the model: this machine has no API key that works", {
     nextStep: `Create one with \`m-gpux serve keys create\`, or set ${KEY_VARIABLE} to one that you were given.`,
   });
 }
