@@ -3,15 +3,12 @@ import type { Modal } from "../../modal/client.ts";
 import { buildImage } from "../../modal/images.ts";
 import { createMount } from "../../modal/mounts.ts";
 import type { HubPlan } from "../plan/plan.ts";
-import { SUPERVISOR_FOLDER } from "../session/paths.ts";
+import { ENVIRONMENT_FOLDER, SUPERVISOR_FOLDER } from "../session/paths.ts";
+import { BASE_COMMANDS } from "./base.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { packageName } from "./requirements.ts";
 
-/** Every image has these, whatever the mode, so that all modes share one cached image. */
-const SESSION_PACKAGES = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil"];
-/** `torch.compile` needs a C compiler. */
-const SYSTEM_PACKAGES = "build-essential curl git htop less nano procps tmux unzip vim-tiny";
-const PIP = "RUN python -m pip install --no-cache-dir --root-user-action ignore --disable-pip-version-check";
+const PIP = "RUN uv pip install";
 
 /** One cached step. `files` are the texts that its `COPY` reads, by path. */
 export interface ImageStep {
@@ -26,9 +23,14 @@ export function baseImage({ python }: HubPlan): string {
 /** The steps after the base image, from the least likely to change to the most. The supervisor's costs nothing. */
 export async function imageSteps(plan: HubPlan, { requirements, constraints }: Dependencies): Promise<ImageStep[]> {
   const namesTorch = [...requirements, ...plan.pip].some((line) => packageName(line) === "torch");
-  const apt = `apt-get update && apt-get install -y --no-install-recommends ${SYSTEM_PACKAGES}`;
   return [
-    { commands: [`RUN ${apt}`, `${PIP} ${SESSION_PACKAGES.join(" ")}`] },
+    {
+      commands: [
+        ...BASE_COMMANDS,
+        `RUN uv venv --seed --python ${plan.python} ${ENVIRONMENT_FOLDER}`,
+        `${PIP} ipykernel`,
+      ],
+    },
     ...plan.torch && !namesTorch ? [{ commands: [`${PIP} torch numpy`] }] : [],
     ...installStep("requirements", requirements, constraints),
     ...installStep("pip", plan.pip, constraints),

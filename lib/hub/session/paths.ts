@@ -2,6 +2,10 @@
 
 export const WORKSPACE_FOLDER = "/workspace";
 export const SUPERVISOR_FOLDER = "/opt/m-gpux";
+/** The Python environment of the supervisor and Jupyter, which no package of the project's can change. */
+export const TOOLS_FOLDER = "/opt/m-gpux-tools";
+/** The project's Python environment. It comes first on the PATH, so `python` is always the project's. */
+export const ENVIRONMENT_FOLDER = "/opt/m-gpux-env";
 export const JUPYTER_PORT = 8888;
 
 /** From the root of the workspace's volume. The supervisor writes this file last. */

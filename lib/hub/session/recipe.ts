@@ -6,7 +6,7 @@ import { baseImage, type ImageStep, imageSteps } from "../environment/image.ts";
 import { defaultVolumeName, slugOf } from "../files/names.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
 import { MAX_SESSION_SECONDS } from "../plan/values.ts";
-import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
+import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, TOOLS_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import { SESSION_PREFIX, type Settings, settingsTags } from "./settings.ts";
 
 /** Modal's own time limit comes this much after ours, as a backstop that leaves time to save. */
@@ -75,7 +75,8 @@ function supervisorCommand(plan: HubPlan, name: string, { idleSeconds }: Setting
   const unit = hourlyCost({ ...resourcesOf(plan), cpu: 1, memoryGib: 1 }, rates);
   const prices = { gpus: unit.gpu, per_core: unit.cpu, per_gib: unit.memory };
   return [
-    ...["python", `${SUPERVISOR_FOLDER}/main.py`, "--report", `${WORKSPACE_FOLDER}/${reportPath(name)}`],
+    ...[`${TOOLS_FOLDER}/bin/python`, `${SUPERVISOR_FOLDER}/main.py`],
+    ...["--report", `${WORKSPACE_FOLDER}/${reportPath(name)}`],
     `--rates=${JSON.stringify({ ...prices, reserved_cores: plan.cpu, reserved_gib: plan.memory_gib })}`,
     `--idle=${idleSeconds}`,
     `--max-time=${Math.min(parseDuration(plan.max_time), MAX_SESSION_SECONDS - BACKSTOP_SECONDS)}`,

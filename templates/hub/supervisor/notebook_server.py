@@ -37,7 +37,7 @@ class NotebookServer:
         token_file.write_text(self.token)
         process = subprocess.Popen(
             [
-                *("jupyter-lab", f"--config={OWN_FOLDER / 'notebook_config.py'}"),
+                *(str(Path(sys.executable).with_name("jupyter-lab")), f"--config={OWN_FOLDER / 'notebook_config.py'}"),
                 *(f"--ip={self._host}", f"--port={self._port}", f"--ServerApp.root_dir={self._workspace}"),
             ],
             cwd=self._workspace,

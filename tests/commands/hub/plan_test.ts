@@ -76,9 +76,7 @@ Deno.test("Modal's own client runs an export as the same sandbox, and `hub pull`
   const essence = ({ app, image, volumes, definition: { entrypointArgs, timeoutSecs, workdir, resources } }) => ({
     tags: app.tags,
     command: entrypointArgs.filter((word) => !word.includes(app.description)),
-    steps: image.commands.filter((command) =>
-      /^(COPY|RUN (apt-get update && |python -m pip install --no-c))/.test(command)
-    ),
+    steps: image.commands.filter((command) => /^(COPY|RUN (apt-get update && |uv |cd ))/.test(command)),
     volumes: volumes.map(({ mountPath, volume }) => [mountPath, volume.name]),
     reserved: [resources.gpuConfig.gpuType, resources.milliCpu, resources.memoryMb],
     limits: [timeoutSecs, workdir],

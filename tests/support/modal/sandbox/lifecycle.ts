@@ -1,4 +1,6 @@
 import { join } from "node:path";
+import { TOOLS_FOLDER } from "../../../../lib/hub/session/paths.ts";
+import { testPython } from "../../python.ts";
 import { now } from "../rules.ts";
 import { openTunnel } from "./tunnel.ts";
 
@@ -58,7 +60,12 @@ async function applyImage(modal, container, image) {
   const context = join(container.root, `context-${image.id}`);
   if (contextMountId) await modal.writeMount(modal.all("mo").find(({ id }) => id === contextMountId), context);
   for (const [instruction, ...words] of dockerfileCommands.map((command) => command.trim().split(/\s+/))) {
-    if (instruction === "COPY" && words[1] !== "/") container.mount(words[1], join(context, words[0]));
+    if (instruction === "COPY" && words[1] !== "/" && !words[0].startsWith("--from")) {
+      container.mount(words[1], join(context, words[0]));
+    }
+    if (instruction === "RUN" && words.at(-1) === TOOLS_FOLDER) {
+      container.mount(TOOLS_FOLDER, (await testPython()).root);
+    }
     if (instruction === "ENV") Object.assign(container.env, Object.fromEntries(words.map((word) => word.split("="))));
   }
 }
