@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Modal } from "./client.ts";
 import { attempt, ModalError, orMissing } from "./errors.ts";
-import { Creation } from "./protocol.ts";
+import { Creation, dateOf } from "./protocol.ts";
 import { retrying } from "./retry.ts";
 import { download } from "./storage.ts";
 
@@ -26,6 +26,7 @@ export interface VolumeFile {
   chunks: AsyncIterable<Uint8Array>;
 }
 
+const PAGE_SIZE = 100;
 const ENTRY_TYPES: Record<number, VolumeEntry["type"]> = { 1: "file", 2: "directory", 3: "symlink" };
 
 export function findVolume(modal: Modal, name: string): Promise<Volume | undefined> {
@@ -42,6 +43,30 @@ async function getOrCreate(modal: Modal, name: string, creation: 0 | 1, version?
   const request = { deploymentName: name, environmentName: modal.environment, objectCreationType: creation, version };
   const { volumeId, metadata } = await modal.rpc.volumeGetOrCreate(request);
   return { id: volumeId, name, version: metadata?.version === 2 ? 2 : 1 };
+}
+
+/** Every named volume of the environment, by name. */
+export async function listVolumes(modal: Modal): Promise<(Volume & { createdAt: Date | undefined })[]> {
+  const volumes = [];
+  for (let createdBefore = 0;;) {
+    const request = { environmentName: modal.environment, pagination: { maxObjects: PAGE_SIZE, createdBefore } };
+    const { items } = await attempt(modal, "list volumes", () => modal.rpc.volumeList(request));
+    for (const { volumeId: id, label: name, metadata, createdAt } of items) {
+      createdBefore = metadata?.creationInfo?.createdAt || createdAt;
+      volumes.push({ id, name, version: metadata?.version === 2 ? 2 : 1, createdAt: dateOf(createdBefore) } as const);
+    }
+    if (items.length < PAGE_SIZE) return volumes.sort((a, b) => a.name.localeCompare(b.name));
+  }
+}
+
+/** Deletes a file, a folder with all in it or, given an empty path, the volume itself. */
+export async function removePath(modal: Modal, { id: volumeId, name, version }: Volume, path: string): Promise<void> {
+  const remove = version === 2 ? modal.rpc.volumeRemoveFile2 : modal.rpc.volumeRemoveFile;
+  await attempt<unknown>(
+    modal,
+    `remove "${name}${path && `/${path}`}"`,
+    () => path ? remove({ volumeId, path, recursive: true }) : modal.rpc.volumeDelete({ volumeId }),
+  );
 }
 
 /** What a folder holds; nothing if it does not exist. No container is needed, here or below. */
@@ -66,17 +91,17 @@ export function listFiles(
   });
 }
 
-/** Opens a file of any size. Undefined if it does not exist. */
+/** Opens a file of any size, to be read from byte `start`. Undefined if it does not exist. */
 export async function readFile(
   modal: Modal,
   volume: Volume,
   path: string,
-  { signal = modal.signal }: { signal?: AbortSignal } = {},
+  { signal = modal.signal, start = 0 }: { signal?: AbortSignal; start?: number } = {},
 ): Promise<VolumeFile | undefined> {
   const action = `read "${path}" from the volume "${volume.name}"`;
-  const open = () => orMissing(modal.rpc.volumeGetFile2({ volumeId: volume.id, path }, { signal }));
+  const open = () => orMissing(modal.rpc.volumeGetFile2({ volumeId: volume.id, path, start }, { signal }));
   const file = await attempt(modal, action, open);
-  return file && { size: file.size, chunks: downloadBlocks(file, action, signal) };
+  return file && { size: file.size, chunks: downloadBlocks(file, start, action, signal) };
 }
 
 /** A whole small file. Undefined if it does not exist; one over `maxBytes` is refused before it is downloaded. */
@@ -96,10 +121,11 @@ export async function readBytes(
 
 async function* downloadBlocks(
   { getUrls, size }: { getUrls: string[]; size: number },
+  start: number,
   action: string,
   signal?: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
-  let received = 0;
+  let received = start;
   for (const url of getUrls) {
     for await (const piece of download(url, signal)) {
       received += piece.length;

@@ -8,11 +8,12 @@ const ENTRIES_PER_REPLY = 500;
 
 /** Volumes: `{ id, name, version, path }`. `path` is a real folder, which tests and containers use directly. */
 export function install(modal) {
+  let clock = 1_790_000_000;
   modal.addVolume = (name, { workspace = modal.workspace, environment = workspace.environments[0], version } = {}) => {
     const id = newId("vo");
     const path = join(modal.root, id);
     Deno.mkdirSync(path);
-    return modal.add("vo", { id, workspace, environment, name, path, version: version || 1 });
+    return modal.add("vo", { id, workspace, environment, name, path, version: version || 1, createdAt: ++clock });
   };
 
   const describe = ({ id, name, version }) => ({ volumeId: id, version, metadata: { name, version } });
@@ -36,6 +37,17 @@ export function install(modal) {
         invalid(`The Volume exists with version ${volume.version}`);
       }
       return describe(volume);
+    },
+    VolumeList({ environmentName, pagination: { maxObjects, createdBefore } }, call) {
+      const environment = modal.environment(call, environmentName);
+      const items = modal.all("vo").filter((each) => each.workspace === call.workspace && each.environment === environment)
+        .filter(({ createdAt }) => !createdBefore || createdAt < createdBefore).reverse()
+        .map(({ id, name, version, createdAt }) => ({
+          label: name,
+          volumeId: id,
+          metadata: { name, version, creationInfo: { createdAt } },
+        }));
+      return { items: items.slice(0, Math.min(maxObjects, 100)) };
     },
     VolumeGetById: ({ volumeId }, call) => describe(modal.get(call, "vo", volumeId)),
     VolumeDelete: ({ volumeId }, call) => modal.delete(modal.get(call, "vo", volumeId)),
