@@ -4,6 +4,7 @@ import type { Node } from "./framework/command.ts";
 import { hub } from "./hub/index.ts";
 import { load } from "./load/index.ts";
 import { serve } from "./serve/index.ts";
+import { storage } from "./storage/index.ts";
 
 export const root: Node = {
   summary: "A private OpenAI-compatible API or a GPU notebook on Modal, in one command",
@@ -11,6 +12,7 @@ export const root: Node = {
   commands: {
     serve,
     hub,
+    storage,
     status: { summary: "Show what is running and what it costs an hour", load: () => import("./status.ts") },
     stop: { summary: "Stop running apps", load: () => import("./stop.ts") },
     load,

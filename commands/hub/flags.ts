@@ -24,6 +24,7 @@ export const launchFlags = {
   pip: flag.list("PACKAGE", "Install this too"),
   secret: flag.list("NAME", "Set a Modal secret's variables"),
   volume: flag.value("NAME", "Keep /workspace on this volume, not on the folder's own", values.parseObjectName),
+  data: flag.list("VOLUME:PATH", "Mount a volume, read-only unless :rw is added"),
   overwrite: flag.switch("Upload files that have changed on the volume too"),
   uploadHome: flag.switch("Allow uploading your whole home folder"),
   noPull: flag.switch("Leave new files on the volume when the session ends"),

@@ -41,3 +41,13 @@ export function readReservation(tags: Record<string, string>): Reservation | und
 export function reservedResources({ gpu, cpu, memoryMib }: Reservation, { sandbox = false } = {}): Resources {
   return { gpu, cpu, memoryGib: memoryMib / 1024, sandbox };
 }
+
+/** Records the volumes that an app mounts beside those of its kind, so that `storage remove` can refuse them. */
+export function volumeTags(names: string[]): Record<string, string> {
+  return Object.fromEntries(names.map((name, index) => [`m-gpux.volume-${index + 1}`, name]));
+}
+
+/** Those of `volumeTags`, and a session's workspace. */
+export function taggedVolumes(tags: Record<string, string>): string[] {
+  return Object.entries(tags).filter(([key]) => /^m-gpux\.volume(-\d+)?$/.test(key)).map(([, name]) => name);
+}

@@ -96,7 +96,10 @@ async function judge(
   return isSame ? "same" : "conflict";
 }
 
-function scan({ local, remote }: Route, { leaveOut }: UploadOptions): { files: File[]; skipped: Transferred["skipped"] } {
+function scan(
+  { local, remote }: Route,
+  { leaveOut }: UploadOptions,
+): { files: File[]; skipped: Transferred["skipped"] } {
   const files: File[] = [];
   const skipped: Transferred["skipped"] = [];
 

@@ -7,7 +7,10 @@ export interface Import {
 }
 
 /** The folders of `lib/`. Each imports only from itself and from the rows below its own. */
-const ROWS = [["serve", "hub"], ["keys", "models"], ["launch"], ["cost", "accounts"], ["modal", "terminal"], ["base"]]
+const ROWS = [["storage"], ["serve", "hub"], ["keys", "models"], ["launch"], ["cost", "accounts"], [
+  "modal",
+  "terminal",
+], ["base"]]
   .map((row) => row.map((folder) => `lib/${folder}/`));
 
 /** The folders that each part of the product may import code from. The last entry that matches a file counts. */

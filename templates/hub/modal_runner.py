@@ -23,6 +23,7 @@ CPU: float = ...
 MEMORY_MIB: int = ...
 SECRETS: list[str] = ...
 VOLUMES: dict[str, str] = ...
+READ_ONLY: list[str] = ...
 PORTS: list[int] = ...
 
 # The supervisor enforces the limits, given in seconds and dollars. Modal's timeout is the backstop.
@@ -105,7 +106,9 @@ def copy(source: Iterable[str], target: TextIO) -> None:
 
 @app.local_entrypoint()
 def main() -> None:
-    volumes = {path: modal.Volume.from_name(name, create_if_missing=True) for path, name in VOLUMES.items()}
+    volumes = {
+        path: modal.Volume.from_name(name, create_if_missing=path not in READ_ONLY) for path, name in VOLUMES.items()
+    }
     upload(volumes[WORKSPACE])
     sandbox = modal.Sandbox.create(
         *COMMAND,
@@ -115,7 +118,7 @@ def main() -> None:
         gpu=GPU,
         cpu=CPU,
         memory=MEMORY_MIB,
-        volumes={path: volume for path, volume in volumes.items()},
+        volumes={path: volume.with_mount_options(read_only=path in READ_ONLY) for path, volume in volumes.items()},
         secrets=[modal.Secret.from_name(name) for name in SECRETS],
         encrypted_ports=PORTS,
         timeout=TIMEOUT_SECONDS,

@@ -1,8 +1,9 @@
 import { hourlyCost } from "../../../lib/cost/prices.ts";
 import { readDependencies } from "../../../lib/hub/environment/dependencies.ts";
+import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
-import { makeRecipe, type Recipe } from "../../../lib/hub/session/recipe.ts";
+import { makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
 import { listSessions } from "../../../lib/hub/session/sessions.ts";
 import type { Context } from "../../context.ts";
 import { launch, type Launcher, type Setting } from "../../launch/flow.ts";
@@ -42,6 +43,7 @@ async function openLauncher(
       if (plan.mode === "shell" && modal && !options.detach) requireTerminal(ctx);
       await readDependencies(folder, plan.requirements);
       if (modal) await Promise.all(plan.secrets.map((name) => checkSecret(modal, name)));
+      await checkData(modal, dataMounts(plan.data, volumeOf(plan, folder)));
     },
     summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running }),
     spending(plan) {

@@ -4,6 +4,7 @@ import { formatUsd } from "../../../lib/base/format.ts";
 import { GPUS } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
+import { parseData } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { type Mode, NO_GPU, parseInnerPath } from "../../../lib/hub/plan/values.ts";
 import { loadPlan } from "../../../lib/launch/plan_files.ts";
@@ -36,6 +37,7 @@ export async function draftPlan(ctx: Context, options: LaunchOptions, fields: Dr
     pip: [...new Set([...saved.pip ?? [], ...options.pip])],
     secrets: [...new Set([...saved.secrets ?? [], ...options.secret])],
     volume: options.volume,
+    data: [...new Set([...saved.data ?? [], ...options.data.map(parseData)])],
   };
   // Arguments belong to their script, and neither belongs to a notebook or shell.
   if (given.script ? given.script !== saved.script : given.mode && given.mode !== "run") {

@@ -3,6 +3,7 @@ import { parseDuration } from "../../base/quantities.ts";
 import { parseGpu } from "../../cost/gpus.ts";
 import type { Resources } from "../../cost/prices.ts";
 import { planFormat, textField } from "../../launch/plan_format.ts";
+import { parseData } from "./data.ts";
 import * as values from "./values.ts";
 
 const MAX_LIST_LENGTH = 200;
@@ -31,6 +32,7 @@ const schema = z.strictObject({
   pip: listOf(values.parsePackage).describe("more packages"),
   secrets: listOf(values.parseObjectName).describe("names of Modal secrets, set as variables"),
   volume: textField(values.parseObjectName).default("auto").describe('holds /workspace; "auto" is this folder\'s own'),
+  data: listOf(parseData).describe("more volumes, as VOLUME:PATH or VOLUME:PATH:rw"),
 }).refine(({ mode, script }) => mode !== "run" || script !== undefined, {
   message: `"script" is missing`,
   params: { nextStep: "Name the file to run, as in `m-gpux hub run train.py`." },

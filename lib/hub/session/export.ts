@@ -35,6 +35,7 @@ export async function renderRunner({ name, settings, image, ...recipe }: Recipe)
     TIMEOUT_SECONDS: recipe.timeoutSeconds,
     SECRETS: recipe.secrets,
     VOLUMES: recipe.volumes,
+    READ_ONLY: recipe.readOnly,
     PORTS: recipe.ports,
     COMMAND: recipe.command,
     TAGS: recipe.tags,

@@ -1,9 +1,11 @@
 import { parseDuration } from "../../base/quantities.ts";
 import { hourlyCost, type Rates } from "../../cost/prices.ts";
+import { volumeTags } from "../../launch/tags.ts";
 import { HF_CACHE } from "../../models/cache.ts";
 import type { Dependencies } from "../environment/dependencies.ts";
 import { baseImage, type ImageStep, imageSteps } from "../environment/image.ts";
 import { defaultVolumeName, slugOf } from "../files/names.ts";
+import { dataMounts } from "../plan/data.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
 import { MAX_SESSION_SECONDS } from "../plan/values.ts";
 import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, TOOLS_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
@@ -22,6 +24,8 @@ export interface Recipe {
   image: { base: string; steps: ImageStep[] };
   /** Names, by where they are mounted. */
   volumes: Record<string, string>;
+  /** Where those are mounted that the session cannot write to. */
+  readOnly: string[];
   secrets: string[];
   command: string[];
   ports: number[];
@@ -50,12 +54,18 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     idleSeconds: plan.idle === "off" ? 0 : parseDuration(plan.idle),
     maxSeconds: Math.ceil(maxSeconds),
   };
+  const data = dataMounts(plan.data, settings.volume);
   return {
     name,
     settings,
-    tags: settingsTags(settings),
+    tags: { ...settingsTags(settings), ...volumeTags(data.map(({ volume }) => volume)) },
     image: { base: baseImage(plan), steps: await imageSteps(plan, dependencies) },
-    volumes: { [WORKSPACE_FOLDER]: settings.volume, [HF_CACHE.path]: HF_CACHE.volume },
+    volumes: {
+      [WORKSPACE_FOLDER]: settings.volume,
+      [HF_CACHE.path]: HF_CACHE.volume,
+      ...Object.fromEntries(data.map(({ path, volume }) => [path, volume])),
+    },
+    readOnly: data.filter(({ writable }) => !writable).map(({ path }) => path),
     secrets: plan.secrets,
     command: supervisorCommand(plan, name, settings, rates),
     ports: hasServer(plan) ? [JUPYTER_PORT] : [],

@@ -71,7 +71,8 @@ async function createSandbox(modal: Modal, recipe: Recipe, imageId: string): Pro
   const { gpu, cpu, memoryMib } = recipe.settings.launch;
   const mounts = Object.entries(recipe.volumes).map(async ([path, name]) => {
     await ensureVolume(modal, name);
-    return [path, await sdk.volumes.fromName(name)] as const;
+    const volume = await sdk.volumes.fromName(name);
+    return [path, volume.withMountOptions({ readOnly: recipe.readOnly.includes(path) })] as const;
   });
   const [app, image, volumes, secrets] = await Promise.all([
     sdk.apps.fromName(recipe.name),

@@ -40,7 +40,9 @@ export function install(modal) {
     },
     VolumeList({ environmentName, pagination: { maxObjects, createdBefore } }, call) {
       const environment = modal.environment(call, environmentName);
-      const items = modal.all("vo").filter((each) => each.workspace === call.workspace && each.environment === environment)
+      const items = modal.all("vo").filter((each) =>
+        each.workspace === call.workspace && each.environment === environment
+      )
         .filter(({ createdAt }) => !createdBefore || createdAt < createdBefore).reverse()
         .map(({ id, name, version, createdAt }) => ({
           label: name,

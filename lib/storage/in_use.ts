@@ -1,0 +1,68 @@
+// Which live apps need a volume. Modal does not say what an app mounts, so this is told from our own tags.
+
+import { CliError, messageOf } from "../base/errors.ts";
+import type { Kind } from "../launch/kind.ts";
+import { appFolder, findState, STATE_VOLUME } from "../launch/state.ts";
+import { surveyApps, type SurveyedApp } from "../launch/survey.ts";
+import { taggedVolumes } from "../launch/tags.ts";
+import { APP_PREFIX } from "../modal/apps.ts";
+import type { Modal } from "../modal/client.ts";
+import { listSandboxes } from "../modal/sandboxes.ts";
+import { listFiles } from "../modal/volumes.ts";
+import { HF_CACHE } from "../models/cache.ts";
+import { VOLUMES } from "../serve/deploy/container.ts";
+import { deploymentOf } from "../serve/deploy/deployments.ts";
+import { readRevision } from "../serve/deploy/revisions.ts";
+import { isWithin, type Place } from "./address.ts";
+import { partOf } from "./purposes.ts";
+
+/**
+ * The names of the apps that use a place. A sleeping deployment counts, since a request can wake it.
+ *
+ * @throws {CliError} If Modal does not say what is running.
+ */
+export async function usersOf(modal: Modal, kinds: readonly Kind[], place: Place): Promise<string[]> {
+  const { apps, listErrors, detailErrors } = await surveyApps(modal, kinds);
+  const [cause] = [...listErrors, ...detailErrors];
+  if (cause) {
+    throw new CliError(`Cannot tell whether an app uses "${place.volume.name}": ${messageOf(cause)}`, {
+      cause,
+      nextStep: "Nothing was removed. Try again.",
+    });
+  }
+  const verdicts = await Promise.all(apps.map((app) => uses(modal, app, place)));
+  return apps.filter((_, index) => verdicts[index]).map(({ name }) => name);
+}
+
+async function uses(modal: Modal, app: SurveyedApp, place: Place): Promise<boolean> {
+  const { launched, containers = [] } = app.activity ?? {};
+  const { name } = place.volume;
+  // An app with no tags is still being launched, or is the Python m-gpux's.
+  if (!launched) return name.startsWith(APP_PREFIX) && (containers.length > 0 || app.state === "initializing");
+  const isTagged = taggedVolumes(launched.app.tags).includes(name);
+  if (!launched.kind.wakes) return (isTagged || name === HF_CACHE.volume) && await isUnderWay(modal, app);
+  if (!isTagged && !Object.values(VOLUMES).includes(name)) return false;
+
+  const part = partOf(name, place.path);
+  if (!part) return true;
+  return name === STATE_VOLUME ? isWithin(place.path, appFolder(app.name)) : await mayServe(modal, app, place);
+}
+
+/** A session that has had no sandbox yet is building its image. */
+async function isUnderWay(modal: Modal, { id, activity }: SurveyedApp): Promise<boolean> {
+  return Boolean(activity?.containers.length) ||
+    (await listSandboxes(modal, id, { includeFinished: true })).length === 0;
+}
+
+/** False only if the record of the deployment names other cached models, and not this one. */
+async function mayServe(modal: Modal, app: SurveyedApp, { volume, path }: Place): Promise<boolean> {
+  const [state, deployment, cached] = await Promise.all([
+    findState(modal),
+    deploymentOf(modal, app),
+    listFiles(modal, volume, "hub"),
+  ]);
+  const revision = state && deployment && await readRevision(state, deployment);
+  const words = new Set(JSON.stringify(revision ?? "").toLowerCase().match(/[\w./-]+/g));
+  const served = cached.filter((entry) => words.has(partOf(volume.name, entry.path)?.name.toLowerCase() ?? ""));
+  return served.length === 0 || served.some((entry) => isWithin(path, entry.path));
+}
