@@ -1,6 +1,6 @@
 import { CliError } from "../../lib/base/errors.ts";
 import { abortable } from "../../lib/base/waiting.ts";
-import { keyFilePath, readKeys } from "../../lib/keys/key_file.ts";
+import { ensureKey, keyFilePath, readKeys } from "../../lib/keys/key_file.ts";
 import { fetchStats } from "../../lib/serve/api/client.ts";
 import { firstAnswer } from "../../lib/serve/api/readiness.ts";
 import type { Connection } from "../../lib/serve/api/snippets.ts";
@@ -11,7 +11,6 @@ import { type Task, taskByName } from "../../proxy/formats/tasks.ts";
 import type { RunningProxy } from "../../proxy/server.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { renderConnection } from "../shared/connection.ts";
-import { ensureKey } from "../shared/keys.ts";
 import { cannotListen, checkAddress } from "./local/address.ts";
 import { type Backend, prepareBackend } from "./local/engine.ts";
 import { Monitor } from "./local/monitor.ts";

@@ -4,6 +4,7 @@ import { formatCount, formatElapsed, formatUsd, plural } from "../../lib/base/fo
 import { formatGpu } from "../../lib/cost/gpus.ts";
 import { hourlyCost } from "../../lib/cost/prices.ts";
 import { readKeys, statusOf } from "../../lib/keys/key_file.ts";
+import { shortHash } from "../../lib/keys/wording.ts";
 import { serveCommand } from "../../lib/launch/next_steps.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { fetchStats } from "../../lib/serve/api/client.ts";
@@ -14,7 +15,6 @@ import { renderList } from "../../lib/terminal/table.ts";
 import { hashOf } from "../../proxy/formats/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { currentRates } from "../shared/cost.ts";
-import { shortHash } from "./keys/deployments.ts";
 import {
   type DeployedTarget,
   findDeployment,

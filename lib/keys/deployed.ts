@@ -1,16 +1,24 @@
 /**
- * Key hashes on the state Volume. A Volume has no locks, so of two machines that rewrite one file, one loses. A
- * revocation is therefore a file of its own, which nothing rewrites or removes, and which outranks every key list.
+ * Keys on the state Volume. A Volume has no locks, so of two machines that rewrite one file, one loses. A revocation or
+ * a change of a limit is therefore a file of its own, which nothing rewrites or removes, and which no list can undo.
  *
  * @module
  */
-import { hashOf, type KeyRecord, MAX_KEY_FILE_BYTES, parseKeyFile, withoutSecret } from "../../proxy/formats/keys.ts";
+import {
+  hashOf,
+  type KeyEntries,
+  type KeyRecord,
+  MAX_KEY_FILE_BYTES,
+  parseKeyEntries,
+  withoutSecret,
+} from "../../proxy/formats/keys.ts";
 import { CliError } from "../base/errors.ts";
 import { appFolder, baseName, readStateFile, type State } from "../launch/state.ts";
 import { writeFiles } from "../modal/volume_writes.ts";
 import { listFiles } from "../modal/volumes.ts";
 
 export const REVOKED_FOLDER = "revoked";
+export const LIMITS_FOLDER = "limits";
 
 const MAX_WRITES = 5;
 
@@ -20,66 +28,65 @@ export function keyListPath(appName: string): string {
 
 /** The keys that an app was given, as hashes. Those that any machine has revoked are not `active`. */
 export async function readDeployedKeys(state: State, appName: string): Promise<KeyRecord[]> {
-  const [keys, revoked] = await Promise.all([readKeyList(state, appName), readRevoked(state)]);
-  return keys.map((key) => revoked.has(hashOf(key)) ? { ...key, active: false } : key);
+  const [{ keys }, revoked] = await Promise.all([readKeyList(state, appName), readMarks(state, REVOKED_FOLDER)]);
+  return keys.map((key) => revoked.includes(hashOf(key)) ? { ...key, active: false } : key);
+}
+
+/** The names of the files in `REVOKED_FOLDER` or `LIMITS_FOLDER`, which say all that there is to say. */
+export async function readMarks({ modal, volume }: State, folder: string): Promise<string[]> {
+  return (await listFiles(modal, volume, folder)).map(baseName);
+}
+
+export function writeMarks({ modal, volume }: State, paths: readonly string[]): Promise<void> {
+  const source = new TextEncoder().encode("Do not delete this file.\n");
+  return writeFiles(modal, volume, paths.map((path) => ({ path, source })));
+}
+
+export async function readKeyList(state: State, appName: string): Promise<KeyEntries> {
+  const entries = await readStateFile(state, keyListPath(appName), MAX_KEY_FILE_BYTES, parseKeyEntries);
+  return entries ?? { keys: [], problems: [] };
 }
 
 /**
- * Revokes, for every present and future deployment of the environment, those of `keys` that are not active.
- *
- * @returns The hashes of all keys that are revoked there.
+ * Applies `change` to an app's list until reading it back shows nothing left to do. Entries that are not valid are
+ * dropped, as the proxy of m-gpux 0.1.0 takes up no revocation while one is there.
  */
-export async function recordRevocations(state: State, keys: readonly KeyRecord[]): Promise<Set<string>> {
-  const known = await readRevoked(state);
-  const fresh = new Set(keys.filter(({ active }) => !active).map(hashOf)).difference(known);
-  const source = new TextEncoder().encode("revoked\n");
-  const markers = [...fresh].map((hash) => ({ path: `${REVOKED_FOLDER}/${hash}`, source }));
-  await writeFiles(state.modal, state.volume, markers);
-  return known.union(fresh);
-}
-
-/** Gives an app the hashes of the active ones of `keys`. It keeps those that it has from elsewhere. */
-export async function grantKeys(state: State, appName: string, keys: readonly KeyRecord[]): Promise<void> {
-  // Reading back shows whether another machine wrote at the same moment.
+export async function changeKeyList(
+  state: State,
+  appName: string,
+  change: (keys: KeyRecord[]) => KeyRecord[],
+): Promise<void> {
   for (let writes = 0; writes <= MAX_WRITES; writes++) {
-    const deployed = await readKeyList(state, appName);
-    const wanted = renderKeyList(mergeKeys(deployed, keys));
-    if (wanted === renderKeyList(deployed)) return;
+    const { keys, problems } = await readKeyList(state, appName);
+    const wanted = renderKeyList(change(keys));
+    if (wanted === renderKeyList(keys) && problems.length === 0) return;
     const source = new TextEncoder().encode(wanted);
     if (source.length > MAX_KEY_FILE_BYTES) {
-      throw new CliError(
-        `Cannot give "${appName}" more keys: its list would pass ${MAX_KEY_FILE_BYTES / 2 ** 20} MiB`,
-        {
-          nextStep: "Deploy under another --name, which starts with an empty list.",
-        },
-      );
+      const limit = `${MAX_KEY_FILE_BYTES / 2 ** 20} MiB`;
+      throw new CliError(`Cannot change the keys of "${appName}": its list would pass ${limit}`, {
+        nextStep: "Deploy under another --name, which starts with an empty list.",
+      });
     }
     await writeFiles(state.modal, state.volume, [{ path: keyListPath(appName), source }]);
   }
-  throw new CliError(`Cannot give "${appName}" the keys: something else keeps changing its list`, {
+  throw new CliError(`Cannot change the keys of "${appName}": something else keeps changing its list`, {
     nextStep: "Try again.",
   });
 }
 
-/** Adds the hashes of active `local` keys, with their limits. No key is dropped, and no revoked one comes back. */
-export function mergeKeys(deployed: readonly KeyRecord[], local: readonly KeyRecord[]): KeyRecord[] {
-  const merged = new Map(deployed.map((key) => [hashOf(key), key]));
-  for (const key of local) {
-    const known = merged.get(hashOf(key));
-    if (!known && !key.active) continue;
-    merged.set(hashOf(key), { ...known, ...withoutSecret(key), active: key.active && (known?.active ?? true) });
-  }
-  return [...merged.values()];
+/**
+ * `listed`, and the hashes of those active `keys` that it lacks. New entries are marked with `grantedBy`, a deploy that
+ * may yet take them back. An entry that anything else gives too loses that mark.
+ */
+export function withKeys(listed: readonly KeyRecord[], keys: readonly KeyRecord[], grantedBy?: string): KeyRecord[] {
+  const given = new Map(keys.map((key) => [hashOf(key), key]));
+  for (const key of keys) if (!key.active) given.delete(hashOf(key));
+  const kept = listed.map((key) =>
+    given.delete(hashOf(key)) && key.grantedBy !== grantedBy ? { ...key, grantedBy: undefined } : key
+  );
+  return [...kept, ...given.values().map((key) => ({ ...withoutSecret(key), grantedBy }))];
 }
 
 export function renderKeyList(keys: readonly KeyRecord[]): string {
   return `${JSON.stringify(keys, null, 2)}\n`;
-}
-
-async function readKeyList(state: State, appName: string): Promise<KeyRecord[]> {
-  return await readStateFile(state, keyListPath(appName), MAX_KEY_FILE_BYTES, parseKeyFile) ?? [];
-}
-
-async function readRevoked({ modal, volume }: State): Promise<Set<string>> {
-  return new Set((await listFiles(modal, volume, REVOKED_FOLDER)).map(baseName));
 }

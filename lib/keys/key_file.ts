@@ -5,14 +5,20 @@ import { CliError } from "../base/errors.ts";
 import { readBytes, withLock, writeAtomic } from "../base/files.ts";
 import { quote } from "../base/quantities.ts";
 import { didYouMean } from "../base/suggest.ts";
+import { type KeyLimits, LimitHistory, LIMITS } from "./limits.ts";
+import { KEY_PREFIX } from "./values.ts";
 
-export const KEY_PREFIX = "sk-mgpux-";
 const KEY_BYTES = 24;
 
 /** An entry that holds the key itself, and not just its hash. */
 export type SecretKey = KeyRecord & { key: string };
 export type KeyStatus = "active" | "expired" | "revoked";
-export type KeyLimits = Pick<KeyRecord, "rpm" | "tokensPerDay" | "expires">;
+
+/** Whose key file it is, and where notices go. A command's context will do. */
+export interface Machine {
+  home: string;
+  io: { success(message: string): void; warn(message: string): void };
+}
 
 export function keyFilePath(home: string): string {
   return join(home, "api_keys.json");
@@ -64,24 +70,16 @@ export function createKey(home: string, name: string, limits: KeyLimits = {}): P
   });
 }
 
-/** Revokes every key of that name. `changed` is false if that had been done before. */
-export function revokeKey(home: string, name: string): Promise<{ record: KeyRecord; changed: boolean }> {
-  return updateKeys(home, (keys) => {
-    const record = findKey(keys, name);
-    const changed = record.active;
-    for (const each of keysNamed(keys, name)) each.active = false;
-    return { record, changed };
-  });
-}
-
-/** The key that `usableKey` chooses, made first if there is none. */
-export async function findOrCreateKey(home: string): Promise<{ record: SecretKey; created: boolean }> {
+/** The key that `usableKey` chooses, for a server that is about to start. If there is none, it makes one and says so. */
+export async function ensureKey({ home, io }: Machine): Promise<SecretKey> {
   const existing = usableKey(await readKeys(home));
-  if (existing) return { record: existing, created: false };
-  return updateKeys(home, (keys) => {
+  if (existing) return existing;
+  const { record, created } = await updateKeys(home, (keys) => {
     const meanwhile = usableKey(keys);
     return { record: meanwhile ?? addKey(keys, freeName(keys), {}), created: !meanwhile };
   });
+  if (created) io.success(`Created the API key "${record.name}"`);
+  return record;
 }
 
 /** The key that has this name now: the one that is not revoked, or else the latest. */
@@ -104,7 +102,7 @@ export function keysNamed<T extends { name: string }>(keys: readonly T[], name: 
 /** The key for m-gpux's own calls: the oldest that works. One with limits is likely someone else's, so it comes last. */
 export function usableKey(keys: readonly KeyRecord[]): SecretKey | undefined {
   const working = keys.filter((record) => record.key !== undefined && statusOf(record) === "active");
-  const record = working.find(({ rpm, tokensPerDay, expires }) => !(rpm || tokensPerDay || expires)) ?? working[0];
+  const record = working.find((key) => LIMITS.every((limit) => !key[limit])) ?? working[0];
   return record && { ...record, key: secretOf(record) };
 }
 
@@ -131,7 +129,10 @@ export function freeName(keys: readonly KeyRecord[]): string {
 
 function addKey(keys: KeyRecord[], name: string, limits: KeyLimits): SecretKey {
   const key = KEY_PREFIX + crypto.getRandomValues(new Uint8Array(KEY_BYTES)).toHex();
-  const record = { name, key, created: new Date().toISOString(), active: true, ...limits };
+  const plain = { name, key, created: new Date().toISOString(), active: true, ...limits };
+  const history = new LimitHistory();
+  history.set(plain, limits);
+  const record = history.settle(plain);
   keys.push(record);
   return record;
 }

@@ -1,10 +1,12 @@
 import { expiryOf } from "../../proxy/formats/keys.ts";
 import { usageError } from "../base/errors.ts";
 import { MAX_VALUE_LENGTH, parseDuration, quote } from "../base/quantities.ts";
-import { KEY_PREFIX } from "./key_file.ts";
+
+export const KEY_PREFIX = "sk-mgpux-";
+/** The end of the year 9999, the last that a key file can name. */
+export const LAST_INSTANT = Date.UTC(10_000, 0) - 1;
 
 const EXPIRY_FORMS = "Write a time from now (30d), a date (2030-01-31) or a time (2030-01-31T12:00Z).";
-const LAST_INSTANT = Date.UTC(10_000, 0) - 1;
 
 /** A name goes to Modal, into logs and onto later command lines. */
 export function parseKeyName(text: string): string {

@@ -2,6 +2,7 @@
  * The state Volume: one for each environment. Reading it needs no container, so it wakes nothing.
  *
  *     revoked/<sha256>                 a file for each revoked key
+ *     limits/<sha256>_<change>         a file for each change of a key's limit
  *     apps/<app>/keys.json             the hashes of the keys that the app was given
  *     apps/<app>/revisions/<id>.json   what was deployed, so that it can be put back
  *     apps/<app>/usage/, metrics/      a file for each container, written by its proxy

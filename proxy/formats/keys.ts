@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { expect, isCount, isObject, parseJsonFile } from "./json.ts";
+import { expect, FormatError, isCount, isObject, parseJsonFile } from "./json.ts";
 
 export const MAX_KEY_FILE_BYTES = 4 * 2 ** 20;
 
@@ -19,7 +19,15 @@ export interface KeyRecord {
   maxConcurrent?: number | null;
   /** ISO 8601; UTC if it has no zone. */
   expires?: string | null;
+  /** When the limits were set, by which the CLI tells an old copy from an edit. The proxy does not read it. */
+  limitChanges?: unknown;
   [unknown: string]: unknown;
+}
+
+/** The entries of a key file that can be used, and what is wrong with each of the others. */
+export interface KeyEntries {
+  keys: KeyRecord[];
+  problems: string[];
 }
 
 /** The SHA-256 of a key, in lower-case hex. */
@@ -34,8 +42,8 @@ export function hashOf(record: KeyRecord): string {
 
 /** The entry as it may leave the user's machine. Unknown fields stay behind, as they could hold anything. */
 export function withoutSecret(record: KeyRecord): KeyRecord {
-  const { name, created, active, rpm, tokensPerDay, maxConcurrent, expires } = record;
-  return { name, created, active, sha256: hashOf(record), rpm, tokensPerDay, maxConcurrent, expires };
+  const { name, created, active, rpm, tokensPerDay, maxConcurrent, expires, limitChanges } = record;
+  return { name, created, active, sha256: hashOf(record), rpm, tokensPerDay, maxConcurrent, expires, limitChanges };
 }
 
 /** When the key stops working, in milliseconds since the epoch: `Infinity` for never. */
@@ -49,9 +57,33 @@ export function expiryOf(record: KeyRecord): number {
  * @throws {FormatError} Naming the entry and the field, and never a value.
  */
 export function parseKeyFile(bytes: Uint8Array): KeyRecord[] {
+  const { keys, problems: [problem] } = parseKeyEntries(bytes);
+  if (problem) throw new FormatError(problem);
+  return keys;
+}
+
+/**
+ * Reads a key file whose entries may be faulty. A key with a faulty entry is left out, even if it has a good one too.
+ *
+ * @throws {FormatError} If the file is no list at all.
+ */
+export function parseKeyEntries(bytes: Uint8Array): KeyEntries {
   const entries = parseJsonFile(bytes, MAX_KEY_FILE_BYTES);
   expect(Array.isArray(entries), "its content", "a list of keys");
-  return entries.map((entry, index) => checkEntry(entry, `entry ${index + 1}`));
+  const problems: string[] = [];
+  const faulty = new Set<string>();
+  const keys = entries.flatMap((entry, index) => {
+    try {
+      return [checkEntry(entry, `entry ${index + 1}`)];
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+      problems.push(error.message);
+      if (typeof entry?.key === "string") faulty.add(hashKey(entry.key.trim()));
+      if (typeof entry?.sha256 === "string") faulty.add(entry.sha256.trim().toLowerCase());
+      return [];
+    }
+  });
+  return { keys: faulty.size > 0 ? keys.filter((key) => !faulty.has(hashOf(key))) : keys, problems };
 }
 
 function checkEntry(entry: unknown, place: string): KeyRecord {

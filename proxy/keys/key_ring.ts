@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Notify } from "../background.ts";
 import { messageOf } from "../errors.ts";
 import { orMissing, readLimited } from "../files.ts";
-import { expiryOf, hashKey, hashOf, type KeyRecord, MAX_KEY_FILE_BYTES, parseKeyFile } from "../formats/keys.ts";
+import { expiryOf, hashKey, hashOf, type KeyRecord, MAX_KEY_FILE_BYTES, parseKeyEntries } from "../formats/keys.ts";
 
 /** An active key. A limit that it does not have is `Infinity`. */
 export interface ApiKey {
@@ -36,7 +36,10 @@ export class KeyRing {
     return key;
   }
 
-  /** Takes up changes to the file. A damaged file is reported once, and the last good list stays in force. */
+  /**
+   * Takes up changes to the file. A faulty entry shuts out its own key and no other. While the file is no list at all,
+   * as when an editor is saving it, the last good list stays in force. Either is reported once.
+   */
   async reload(): Promise<void> {
     try {
       this.#use(await readLimited(this.#path, MAX_KEY_FILE_BYTES).catch(orMissing(undefined)));
@@ -59,26 +62,32 @@ export class KeyRing {
 
     const contentHash = bytes ? hashKey(Buffer.from(bytes).toString("latin1")) : "";
     if (contentHash === this.#contentHash) return;
-    this.#keys = activeKeys(bytes ? parseKeyFile(bytes) : []);
+    const { keys, problems } = bytes ? parseKeyEntries(bytes) : { keys: [], problems: [] };
+    if (problems.length > 0) {
+      const others = problems.length > 1 ? `, and so are ${problems.length - 1} more` : "";
+      this.#notify(`In the key file ${this.#path}, ${problems[0]}. That key is refused${others}.`);
+    }
+    this.#keys = activeKeys(keys);
     this.#proven.clear();
     this.#contentHash = contentHash;
   }
 }
 
+/** A key that is listed twice has the stricter of each limit, and is revoked if either entry says so. */
 function activeKeys(records: KeyRecord[]): Map<string, ApiKey> {
   const keys = new Map<string, ApiKey>();
   for (const record of records) {
     const sha256 = hashOf(record);
+    const other = keys.get(sha256);
     keys.set(sha256, {
       sha256,
       name: record.name,
-      rpm: record.rpm ?? Infinity,
-      tokensPerDay: record.tokensPerDay ?? Infinity,
-      maxConcurrent: record.maxConcurrent ?? Infinity,
-      expiresAtMs: expiryOf(record),
+      rpm: Math.min(record.rpm ?? Infinity, other?.rpm ?? Infinity),
+      tokensPerDay: Math.min(record.tokensPerDay ?? Infinity, other?.tokensPerDay ?? Infinity),
+      maxConcurrent: Math.min(record.maxConcurrent ?? Infinity, other?.maxConcurrent ?? Infinity),
+      expiresAtMs: Math.min(expiryOf(record), other?.expiresAtMs ?? Infinity),
     });
   }
-  // A key that is listed twice is revoked if either entry says so.
   for (const record of records) if (!record.active) keys.delete(hashOf(record));
   return keys;
 }

@@ -5,7 +5,7 @@ import { suggest } from "../../commands/completions/suggest.ts";
 import { walk } from "../../commands/framework/dispatch.ts";
 import { flagName, isFlag } from "../../commands/framework/parameters.ts";
 import { root } from "../../commands/index.ts";
-import { createKey, revokeKey } from "../../lib/keys/key_file.ts";
+import { createKey, updateKeys } from "../../lib/keys/key_file.ts";
 import { newUser } from "../support/cli.ts";
 
 /** The suggested words, or the kind of path that the shell is to offer. */
@@ -52,7 +52,7 @@ Deno.test("profiles and key names come from the user's files, and a damaged file
   await user.write(user.modalConfig, '[work]\nactive = true\n["my:lab"]\n["bad\\u001b[2J"]\n');
   await createKey(user.mgpuxHome, "laptop");
   await createKey(user.mgpuxHome, "old");
-  await revokeKey(user.mgpuxHome, "old");
+  await updateKeys(user.mgpuxHome, (keys) => keys.find(({ name }) => name === "old").active = false);
 
   assert.equal(await reply("powershell", "--profile "), "words\nwork\tactive\nmy:lab\n");
   assert.equal(await reply("zsh", "account switch "), "words\nwork:active\nmy\\:lab\n");

@@ -1,4 +1,5 @@
 import { formatUsd } from "../../../lib/base/format.ts";
+import { KeyGrant } from "../../../lib/keys/grant.ts";
 import type { SecretKey } from "../../../lib/keys/key_file.ts";
 import { appNameOf } from "../../../lib/launch/names.ts";
 import { serveCommand, stopCommand } from "../../../lib/launch/next_steps.ts";
@@ -16,7 +17,6 @@ import type { Context } from "../../context.ts";
 import type { Attempt } from "../../launch/flow.ts";
 import { renderConnection } from "../../shared/connection.ts";
 import { LogLines } from "../log_lines.ts";
-import { exchangeKeys, noteForeignKeys } from "./keys.ts";
 import { WAKE_NOTICE } from "./summary.ts";
 import { showStart } from "./waiting.ts";
 
@@ -42,13 +42,23 @@ export async function deployAttempt(
   const [previous, volume] = await Promise.all([findPrevious(modal, plan.name), ensureVolume(modal, STATE_VOLUME)]);
   const rollout = new Rollout({ modal, volume }, plan, previous);
   const app = appNameOf(plan.name);
+  const grant = new KeyGrant(ctx, { modal, volume }, app);
   return {
     app,
     async start() {
-      const launched = await rollOut(ctx, rollout, { volume, modal: modal.with({ signal: ctx.signal }) }, app, options);
+      const launched = await rollOut(
+        ctx,
+        rollout,
+        { volume, modal: modal.with({ signal: ctx.signal }) },
+        grant,
+        options,
+      );
       return () => report(ctx, plan, launched, options);
     },
-    undo: async () => describeUndone(await rollout.undo(), app, previous),
+    async undo() {
+      const [undone, keysLeft] = await Promise.all([rollout.undo(), grant.takeBack()]);
+      return [describeUndone(undone, app, previous), keysLeft].filter(Boolean).join("\n");
+    },
   };
 }
 
@@ -56,13 +66,12 @@ async function rollOut(
   ctx: Context,
   rollout: Rollout,
   state: State,
-  app: string,
+  grant: KeyGrant,
   { noWait }: LaunchOptions,
 ): Promise<Launched> {
   using progress = new Progress(ctx.io, "Sending the key hashes");
   using buildLog = new LogLines((line) => progress.log(line));
-  await exchangeKeys(ctx, state, app);
-  await noteForeignKeys(ctx, state, app);
+  await grant.give(ctx.signal);
   const deployment = await rollout.deploy(ctx.signal, {
     hfToken: hubFromEnvironment().token,
     onStep: (label) => progress.step(label),
@@ -70,7 +79,7 @@ async function rollOut(
     onWarning: (message) => ctx.io.warn(`Modal: ${message}`),
   });
   // Again, as a key that was made during the build found no deployment to go to.
-  const key = await exchangeKeys(ctx, state, app);
+  const key = await grant.give(ctx.signal);
   if (noWait) return { deployment, key };
 
   if (rollout.replaces) progress.step("Letting the previous version finish its requests");

@@ -1,18 +1,19 @@
-import { parseTokens, wholeNumber } from "../../../lib/base/quantities.ts";
+import { sendNewKey } from "../../../lib/keys/changes.ts";
 import { createKey, freeName, readKeys } from "../../../lib/keys/key_file.ts";
-import { parseExpiry, parseKeyName } from "../../../lib/keys/values.ts";
+import { findPlaces } from "../../../lib/keys/places.ts";
+import { parseKeyName } from "../../../lib/keys/values.ts";
+import { describeLimits } from "../../../lib/keys/wording.ts";
 import { type Context, defineCommand, flag } from "../../framework/mod.ts";
 import { reportFailures } from "../../shared/failures.ts";
-import { sendNewKey } from "./deployments.ts";
-import { describeDeployments, describeLimits, summarise } from "./describe.ts";
+import { describeDeployments, summarise } from "./describe.ts";
+import { LIMIT_FLAGS } from "./limit_flags.ts";
 
 export default defineCommand({
-  details: "Prints the key alone on stdout. Running servers and deployments accept it within seconds.",
+  details: "Prints the key alone on stdout. Within seconds it opens your local servers, every deployment of the " +
+    "environment, and those elsewhere that have one of your keys.",
   parameters: {
     name: flag.value("NAME", "Who or what the key is for", parseKeyName),
-    rpm: flag.value("N", "Allow at most this many requests a minute", wholeNumber(1)),
-    tokensPerDay: flag.value("TOKENS", "Allow at most this many tokens in a UTC day, such as 500k", parseTokens),
-    expires: flag.value("WHEN", "End the key after a time (30d), or as a UTC date begins (2030-01-31)", parseExpiry),
+    ...LIMIT_FLAGS,
   },
   examples: [
     "m-gpux serve keys create --name laptop",
@@ -26,8 +27,8 @@ export default defineCommand({
     io.success(`Created the API key "${record.name}"${limited && `: ${limited}`}`);
     if (!ctx.flags.json) io.out(record.key);
 
-    const { deployments, failed } = await sendNewKey(ctx, record.name);
-    if (deployments.length > 0) io.success(`Sent it to ${describeDeployments(deployments)}`);
+    const { deployments, failed } = await sendNewKey(ctx, await findPlaces(ctx), record);
+    if (deployments.length > 0) io.success(`It opens ${describeDeployments(deployments)}`);
     if (ctx.flags.json) io.json({ ...summarise(record), key: record.key, deployments, failed });
     return reportFailures(ctx, failed);
   },

@@ -1,10 +1,12 @@
 import { formatCount } from "../../../lib/base/format.ts";
-import { KEY_PREFIX, readKeys, statusOf } from "../../../lib/keys/key_file.ts";
+import { readKeys, statusOf } from "../../../lib/keys/key_file.ts";
+import { KEY_PREFIX } from "../../../lib/keys/values.ts";
+import { formatExpiry } from "../../../lib/keys/wording.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../../lib/terminal/table.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import { defineCommand } from "../../framework/mod.ts";
-import { formatExpiry, summarise } from "./describe.ts";
+import { summarise } from "./describe.ts";
 
 const STATUS_COLOURS = { active: "green", expired: "yellow", revoked: "dim" } as const;
 
@@ -26,6 +28,7 @@ function renderKeys(io: Io, keys: readonly KeyRecord[]): string {
   const limits: Column<KeyRecord>[] = [
     { title: "Rpm", align: "right", cell: ({ rpm }) => count(rpm) },
     { title: "Tokens/day", align: "right", cell: ({ tokensPerDay }) => count(tokensPerDay) },
+    { title: "At once", align: "right", cell: ({ maxConcurrent }) => count(maxConcurrent) },
     { title: "Expires (UTC)", cell: formatExpiry },
   ];
   return renderTable(io, [

@@ -1,5 +1,6 @@
 import { formatCount, plural } from "../../../lib/base/format.ts";
 import { wholeNumber } from "../../../lib/base/quantities.ts";
+import { readDeployedUsage } from "../../../lib/keys/deployed_usage.ts";
 import { findKey, keysNamed, readKeys } from "../../../lib/keys/key_file.ts";
 import { readLocalUsage } from "../../../lib/keys/local_usage.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
@@ -7,7 +8,6 @@ import { renderTable } from "../../../lib/terminal/table.ts";
 import { dayOf, type KeyUsage, sumUsage, type UsageRow } from "../../../proxy/formats/usage.ts";
 import { argument, defineCommand, flag, withDefault } from "../../framework/mod.ts";
 import { reportFailures } from "../../shared/failures.ts";
-import { deployedUsage } from "./deployments.ts";
 
 const DAY_MS = 86_400_000;
 
@@ -23,11 +23,11 @@ export default defineCommand({
   examples: ["m-gpux serve keys usage", "m-gpux serve keys usage laptop --days 7"],
   async run(ctx, { name, days, local }) {
     const { io } = ctx;
-    const { files, damaged } = await readLocalUsage(ctx.home);
-    for (const { message } of damaged) io.warn(`${message}. Its usage is left out.`);
-    const { deployments, failed } = local ? { deployments: [], failed: [] } : await deployedUsage(ctx);
+    const here = await readLocalUsage(ctx.home);
+    const { files, damaged, failed } = local ? { files: [], damaged: [], failed: [] } : await readDeployedUsage(ctx);
+    for (const { message } of [...here.damaged, ...damaged]) io.warn(`${message}. Its usage is left out.`);
 
-    const all = sumUsage([...files, ...deployments.flatMap((deployment) => deployment.files)]);
+    const all = sumUsage([...here.files, ...files]);
     const chosen = name === undefined ? all : keysNamed(all, name);
     // A name with no usage at all may be mistyped.
     if (name !== undefined && chosen.length === 0 && failed.length === 0) findKey(await readKeys(ctx.home), name);

@@ -1,7 +1,7 @@
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import { fillPython, RUNNER_FILE } from "../../../templates/fill.ts";
 import { readTemplate } from "../../../templates/mod.ts";
-import { mergeKeys, renderKeyList } from "../../keys/deployed.ts";
+import { renderKeyList, withKeys } from "../../keys/deployed.ts";
 import { appNameOf } from "../../launch/names.ts";
 import { IMAGE_BUILDER_VERSION } from "../../modal/client.ts";
 import { SERVE_PLAN, type ServePlan } from "../plan/plan.ts";
@@ -15,7 +15,7 @@ export async function exportFiles(plan: ServePlan, keys: readonly KeyRecord[]): 
   return {
     [RUNNER_FILE]: await renderRunner(plan),
     ...await container.containerFiles(plan),
-    "mgpux_keys.json": renderKeyList(mergeKeys([], keys)),
+    "mgpux_keys.json": renderKeyList(withKeys([], keys)),
     "plan.toml": SERVE_PLAN.render(plan),
   };
 }

@@ -1,28 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import * as fc from "fast-check";
-import { grantKeys, mergeKeys, readDeployedKeys, recordRevocations } from "../../../lib/keys/deployed.ts";
+import { changeKeyList, readDeployedKeys, withKeys, writeMarks } from "../../../lib/keys/deployed.ts";
 import { findState } from "../../../lib/launch/state.ts";
 import { hashOf } from "../../../proxy/formats/keys.ts";
 import { startModal } from "../../support/modal/mod.ts";
 
 const key = (name, active = true) => ({ name, key: `sk-mgpux-${name}`, created: "2026-01-01T00:00:00Z", active });
-
-Deno.test("no run of merges drops a key, revives one, or lets a secret in", async () => {
-  const machine = fc.uniqueArray(fc.tuple(fc.constantFrom(..."abcd"), fc.boolean()), { selector: ([name]) => name })
-    .map((pairs) => pairs.map(([name, active]) => key(name, active)));
-  const check = (machines) => {
-    machines.reduce((before, local) => {
-      const after = mergeKeys(before, local);
-      const isActive = (record) => after.find((each) => hashOf(each) === hashOf(record))?.active;
-      for (const record of before) assert.notEqual(isActive(record), undefined);
-      for (const record of [...before, ...local]) assert.ok(record.active || !isActive(record));
-      assert.doesNotMatch(JSON.stringify(after), /sk-mgpux/);
-      return after;
-    }, []);
-  };
-  await fc.assert(fc.property(fc.array(machine), check), { seed: 5 });
-});
+const grantKeys = (state, app, keys) => changeKeyList(state, app, (list) => withKeys(list, keys));
 
 Deno.test("the state Volume", async (t) => {
   await using modal = await startModal();
@@ -31,7 +15,7 @@ Deno.test("the state Volume", async (t) => {
   const path = join(folder, "keys.json");
 
   await t.step("keeps a revocation that a slower machine's list overwrites", async () => {
-    await recordRevocations(state, [key("a", false)]);
+    await writeMarks(state, [`revoked/${hashOf(key("a"))}`]);
     await grantKeys(state, name, [key("a"), key("b")]);
     assert.deepEqual((await readDeployedKeys(state, name)).map(({ active }) => active), [false, true]);
   });

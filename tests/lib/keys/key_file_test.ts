@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { createKey, findOrCreateKey, keyFilePath, readKeys, revokeKey, usableKey } from "../../../lib/keys/key_file.ts";
+import { revokeKey } from "../../../lib/keys/changes.ts";
+import { createKey, ensureKey, keyFilePath, readKeys, usableKey } from "../../../lib/keys/key_file.ts";
 import { MAX_KEY_FILE_BYTES } from "../../../proxy/formats/keys.ts";
 import { newUser } from "../../support/cli.ts";
 
@@ -25,9 +26,11 @@ Deno.test("keys created at once are all kept, and only their owner can read them
 Deno.test("servers that start at once share one first key, whose name is free", async () => {
   await using user = await newUser();
   await user.write(keyFilePath(user.mgpuxHome), JSON.stringify([entry("default", { expires: "2020-01-01" })]));
-  const results = await Promise.all([1, 2, 3].map(() => findOrCreateKey(user.mgpuxHome)));
-  assert.deepEqual(results.map(({ record }) => record.name), ["default-2", "default-2", "default-2"]);
-  assert.equal(results.filter(({ created }) => created).length, 1);
+  const said = [];
+  const machine = { home: user.mgpuxHome, io: { success: (message) => said.push(message) } };
+  const keys = await Promise.all([1, 2, 3].map(() => ensureKey(machine)));
+  assert.deepEqual(keys.map(({ name }) => name), ["default-2", "default-2", "default-2"]);
+  assert.deepEqual(said, ['Created the API key "default-2"']);
 });
 
 Deno.test("m-gpux's own calls prefer a working key without limits", () => {
@@ -41,7 +44,7 @@ Deno.test("revoking ends every key of that name, however its accents and spaces 
   await using user = await newUser();
   const keys = [entry("café "), entry("other"), entry("cafe\u0301")].map((each, i) => ({ ...each, key: `k${i}` }));
   await user.write(keyFilePath(user.mgpuxHome), JSON.stringify(keys));
-  await revokeKey(user.mgpuxHome, "café");
+  await revokeKey({ home: user.mgpuxHome }, { places: [], failed: [] }, "café");
   assert.deepEqual((await readKeys(user.mgpuxHome)).map(({ active }) => active), [false, true, false]);
   assert.match(await user.read(keyFilePath(user.mgpuxHome)), /^[\n -~]+$/);
 });

@@ -31,7 +31,7 @@ Deno.test("a damaged key file is reported once and left alone, and the last good
   const notices = [];
   const keys = new KeyRing(home.keyFile, (notice) => notices.push(notice));
   await keys.reload();
-  const damaged = [`[{"key": ${OTHER_KEY}`, "", "{}", '[{"name":"x"}]', `[${" ".repeat(5e6)}]`];
+  const damaged = [`[{"key": ${OTHER_KEY}`, "", "{}", `[${" ".repeat(5e6)}]`];
   for (const content of damaged) {
     home.writeKeys(content);
     await keys.reload();
@@ -62,9 +62,27 @@ Deno.test("a key file that is gone for a moment changes nothing, and one that st
   assert.equal(keys.find(KEY), undefined);
 });
 
-Deno.test("a key that is listed twice is revoked if either entry is", async () => {
-  await using home = await scratchHome([keyRecord({ active: false }), keyRecord()]);
+Deno.test("a faulty entry shuts out its own key, and holds up no revocation", async () => {
+  await using home = await scratchHome([keyRecord(), keyRecord({ key: OTHER_KEY })]);
+  const notices = [];
+  const keys = new KeyRing(home.keyFile, (notice) => notices.push(notice));
+  await keys.reload();
+  const [third, faulty] = [keyRecord({ key: "third" }), keyRecord({ key: OTHER_KEY, rpm: 0 })];
+  home.writeKeys([faulty, null, keyRecord({ active: false }), third, withoutSecret(keyRecord({ key: OTHER_KEY }))]);
+  await keys.reload();
+  await keys.reload();
+  assert.deepEqual([KEY, OTHER_KEY, "third"].map((key) => Boolean(keys.find(key))), [false, false, true]);
+  assert.equal(notices.length, 1);
+  assert.match(notices[0], /"rpm" of entry 1 must be a whole number above 0\. That key is refused, and so are 1 more/);
+});
+
+Deno.test("a key that is listed twice has the stricter of each limit, and is revoked if either entry is", async () => {
+  const strict = keyRecord({ key: OTHER_KEY, rpm: 1, tokensPerDay: 2, maxConcurrent: 3, expires: "1970-01-02" });
+  const loose = keyRecord({ key: OTHER_KEY, rpm: 9 });
+  await using home = await scratchHome([keyRecord({ active: false }), keyRecord(), strict, loose]);
   const keys = new KeyRing(home.keyFile, assert.fail);
   await keys.reload();
   assert.equal(keys.find(KEY), undefined);
+  const { rpm, tokensPerDay, maxConcurrent, expiresAtMs } = keys.find(OTHER_KEY);
+  assert.deepEqual([rpm, tokensPerDay, maxConcurrent, expiresAtMs], [1, 2, 3, 86_400_000]);
 });

@@ -97,3 +97,64 @@ Deno.test("revoking a key that the Python m-gpux built into its app fails, and s
   assert.equal(code, 1);
   assert.match(stderr, /may still work on "m-gpux-llm-api", which has its keys built in/);
 });
+
+Deno.test("a key command does what it says, and no more", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user: laptop } = scene;
+  const desktop = await scene.newMachine();
+  const keys = (user, ...args) => user.run(["serve", "keys", ...args]);
+  const path = () => join(modal.find("vo", "m-gpux-state").path, "apps", APP, "keys.json");
+  const listed = async () => JSON.parse(await laptop.read(path()));
+  await deploy(laptop);
+  await keys(desktop, "create", "--name", "default");
+
+  await t.step("a name that two machines use is ambiguous, even once one of the two is revoked", async () => {
+    const { code, stderr } = await keys(laptop, "revoke", "default");
+    assert.deepEqual([code, await activeNames(modal)], [1, ["default", "default"]]);
+    assert.doesNotMatch(stderr, /✓/);
+    const [, own, other] = stderr.match(/ambiguous.*\n.*\n +(\w{8}) .*on this machine\n +(\w{8}) .*elsewhere/);
+    assert.equal((await keys(laptop, "revoke", own)).code, 0);
+    assert.match((await keys(laptop, "revoke", "default")).stderr, new RegExp(`revoked\n +${other}`));
+    assert.deepEqual(await activeNames(modal), ["default"]);
+  });
+
+  await t.step("edit changes the limits that it is given, for any machine's key", async () => {
+    await keys(desktop, "create", "--name", "class", "--rpm", "9", "--max-concurrent", "2", "--expires", "2099-01-01");
+    const { json } = await keys(laptop, "edit", "class", "--rpm", "none", "--tokens-per-day", "5k", "--json");
+    for (const { rpm, tokensPerDay, maxConcurrent, expires } of [json, (await listed()).at(-1)]) {
+      assert.deepEqual([rpm ?? null, tokensPerDay, maxConcurrent, expires], [
+        null,
+        5000,
+        2,
+        "2099-01-01T00:00:00.000Z",
+      ]);
+    }
+    assert.deepEqual(json.deployments, [{ profile: "acme", environment: "main", app: APP }]);
+    assert.doesNotMatch(await laptop.read("../.m-gpux/api_keys.json"), /class/);
+    assert.equal((await keys(desktop, "edit", "class")).code, 2);
+  });
+
+  await t.step("create says what a key opens, and what other machines have changed", async () => {
+    const { stderr } = await keys(desktop, "create", "--name", "phone");
+    assert.match(stderr, /"class" was changed since this file had it: 5,000 tokens a day, 2 requests at a time/);
+    assert.match(stderr, /It opens m-gpux-llm-api \(acme\)/);
+  });
+
+  await t.step("a refused deploy takes its keys back", async () => {
+    const before = await listed();
+    const lift = modal.fault({ rpc: "FunctionCreate", code: Status.INVALID_ARGUMENT });
+    const { stderr } = await (await scene.newMachine()).run(["serve", "deploy", MODEL, "--no-wait", "--yes"]);
+    lift();
+    assert.match(stderr, /is as it was/);
+    assert.deepEqual(await listed(), before);
+  });
+
+  await t.step("a revocation clears the list of an entry that would hold it up", async () => {
+    const faulty = { name: "x", created: "2026-01-01", active: true, sha256: "0".repeat(64), rpm: 0 };
+    await laptop.write(path(), JSON.stringify([faulty, ...await listed()]));
+    const { code, stderr } = await keys(desktop, "revoke", "phone");
+    assert.equal(code, 0);
+    assert.match(stderr, /Removed a faulty key from "m-gpux-llm-api": "rpm" of entry 1 must be/);
+    assert.deepEqual((await listed()).map(({ name }) => name), ["default", "default", "class", "phone"]);
+  });
+});
