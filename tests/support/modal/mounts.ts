@@ -38,7 +38,8 @@ export function install(modal) {
       if (hash.digest("hex") !== sha256Hex) invalid("The content does not match its hash");
 
       const path = blob?.path ?? join(modal.root, key(call, sha256Hex));
-      if (!blob) Deno.writeFileSync(path, data);
+      // Writing the same content again would empty the file under a call that is copying it.
+      if (!blob && contents.get(key(call, sha256Hex)) !== path) Deno.writeFileSync(path, data);
       contents.set(key(call, sha256Hex), path);
       return { exists: true };
     },
