@@ -12,10 +12,12 @@ export const BASE_IMAGE = "nvidia/cuda:13.0.2-devel-ubuntu24.04";
 /** Modal publishes this Python for images that have none. */
 export const PYTHON = { version: "3.12", mount: "python-build-standalone.20240107.3.12.1-gnu" };
 
+const DENO = "deno==2.9.6";
+
 export const PACKAGES = [
   `vllm==${VLLM_VERSION}`,
   "transformers==5.19.0",
-  "deno==2.9.6",
+  DENO,
 ];
 
 /** The layers above the base, each a list of Dockerfile commands. No plan changes them, so they are built once. */
@@ -34,14 +36,32 @@ export const LAYER_COMMANDS = [
   ],
 ];
 
-/** The whole image, with the first layer exactly as Modal's `Image.from_registry(add_python=…)` writes it. */
-export async function imageLayers(modal: Modal): Promise<Layer[]> {
-  const base = [
-    `FROM ${BASE_IMAGE}`,
-    "COPY /python/. /usr/local",
-    "RUN ln -s /usr/local/bin/python3 /usr/local/bin/python",
-    "ENV TERMINFO_DIRS=/etc/terminfo:/lib/terminfo:/usr/share/terminfo:/usr/lib/terminfo",
-  ];
-  const contextMountId = await globalMount(modal, PYTHON.mount);
-  return [{ commands: base, contextMountId }, ...LAYER_COMMANDS.map((commands) => ({ commands }))];
+/** An image as Modal's Python client takes it: `from_registry(base, add_python=…)`, then each layer's commands. */
+export interface Image {
+  base: string;
+  /** For a base that has no Python. */
+  addPython?: string;
+  layers: string[][];
+}
+
+export const ENGINE_IMAGE: Image = { base: BASE_IMAGE, addPython: PYTHON.version, layers: LAYER_COMMANDS };
+
+/** Python and Deno, and no more, so that a gate starts quickly. Modal mounts its runtime as a container starts. */
+export const GATE_IMAGE: Image = {
+  base: "python:3.12.11-slim-bookworm",
+  layers: [[`RUN python -m pip install --no-cache-dir --only-binary deno '${DENO}'`]],
+};
+
+const ADD_PYTHON = [
+  "COPY /python/. /usr/local",
+  "RUN ln -s /usr/local/bin/python3 /usr/local/bin/python",
+  "ENV TERMINFO_DIRS=/etc/terminfo:/lib/terminfo:/usr/share/terminfo:/usr/lib/terminfo",
+];
+
+/** The whole image, with the first layer exactly as Modal's `Image.from_registry` writes it. */
+export async function imageLayers(modal: Modal, { base, addPython, layers }: Image = ENGINE_IMAGE): Promise<Layer[]> {
+  const first = addPython
+    ? { commands: [`FROM ${base}`, ...ADD_PYTHON], contextMountId: await globalMount(modal, PYTHON.mount) }
+    : { commands: [`FROM ${base}`] };
+  return [first, ...layers.map((commands) => ({ commands }))];
 }

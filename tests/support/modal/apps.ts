@@ -40,6 +40,12 @@ export function install(modal) {
     await modal.emit("appStop", app);
   };
 
+  modal.layoutOf = (app) => ({
+    functionIds: app.functionIds,
+    objects: Object.values(app.functionIds)
+      .map((objectId) => ({ objectId, functionHandleMetadata: modal.get(app, "fu", objectId).handleMetadata })),
+  });
+
   const place = (call, name) => ({ workspace: call.workspace, environment: modal.environment(call, name) });
   const lifecycle = ({ state, createdAt, deployedAt, stoppedAt }) => ({
     appState: state,
@@ -78,14 +84,7 @@ export function install(modal) {
       const apps = modal.all("ap").filter((app) => app.workspace === workspace && app.environment === environment);
       return { apps: apps.map((app) => ({ ...app, appId: app.id, nRunningTasks: modal.runningTasks(app).length })) };
     },
-    AppGetLayout({ appId }, call) {
-      const { functionIds } = modal.get(call, "ap", appId);
-      const objects = Object.values(functionIds).map((objectId) => ({
-        objectId,
-        functionHandleMetadata: modal.get(call, "fu", objectId).handleMetadata,
-      }));
-      return { appLayout: { functionIds, objects } };
-    },
+    AppGetLayout: ({ appId }, call) => ({ appLayout: modal.layoutOf(modal.get(call, "ap", appId)) }),
     async AppPublish(request, call) {
       const { name, appState, functionIds, definitionIds, tags } = request;
       const app = modal.liveApp(call, request.appId);

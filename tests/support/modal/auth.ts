@@ -8,9 +8,10 @@ const NEEDS_NO_TOKEN = ["TokenFlowCreate", "TokenFlowWait"];
 export function install(modal) {
   modal.workspaces = [];
 
-  /** The first of `environments` is the default one. */
+  /** The first of `environments` is the default one. Those in `blocksPublic` refuse addresses that need no token. */
   modal.addWorkspace = (name, { environments = ["main"] } = {}) => {
     const workspace = { id: newId("ac"), name, environments, tokenId: newId("ak"), tokenSecret: newId("as") };
+    Object.assign(workspace, { blocksPublic: [], proxyTokens: "plain", webEndpointLimit: 8 });
     modal.workspaces.push(workspace);
     return workspace;
   };
@@ -51,13 +52,23 @@ export function install(modal) {
     return name || task?.app.environment || workspace.environments[0];
   };
 
+  modal.checkPublicAccess = ({ workspace, environment }) => {
+    if (!workspace.blocksPublic.includes(environment)) return;
+    refuse(Status.FAILED_PRECONDITION, `Environment '${environment}' blocks unauthenticated resources`);
+  };
+
   modal.handle({
     AuthTokenGet: () => ({ token: `e30.${btoa(JSON.stringify({ exp: Math.floor(Date.now() / 1000) + 3600 }))}.x` }),
     ClientHello: () => ({}),
     WorkspaceNameLookup: (_, { workspace }) => ({ username: workspace.name }),
     TokenInfoGet: (_, { workspace: { tokenId, id, name } }) => ({ tokenId, workspaceId: id, workspaceName: name }),
     EnvironmentList: (_, { workspace }) => ({
-      items: workspace.environments.map((name, index) => ({ name, default: index === 0, environmentId: `en-${name}` })),
+      items: workspace.environments.map((name, index) => ({
+        name,
+        default: index === 0,
+        environmentId: `en-${name}`,
+        blockUnauthenticatedResources: workspace.blocksPublic.includes(name),
+      })),
     }),
     EnvironmentGetOrCreate(request, call) {
       const name = modal.environment(call, request.deploymentName);

@@ -6,6 +6,7 @@ import * as functions from "./functions.ts";
 import * as images from "./images.ts";
 import * as logs from "./logs.ts";
 import * as mounts from "./mounts.ts";
+import * as proxyTokens from "./proxy_tokens.ts";
 import * as router from "./router.ts";
 import * as sandbox from "./sandbox.ts";
 import * as secrets from "./secrets.ts";
@@ -26,6 +27,7 @@ const AREAS = [
   mounts,
   images,
   secrets,
+  proxyTokens,
   volumes,
   volumeWrites,
   functions,

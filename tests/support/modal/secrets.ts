@@ -9,7 +9,8 @@ export function install(modal) {
     SecretGetOrCreate(request, call) {
       const { envDict: values, objectCreationType, requiredKeys } = request;
       Object.keys(values).forEach(checkKey);
-      const create = (fields) => modal.add("st", { ...fields, values });
+      const appId = objectCreationType === Creation.ownedByApp ? request.appId : undefined;
+      const create = (fields) => modal.add("st", { ...fields, values, appId });
       const secret = getOrCreate(modal, request, call, { kind: "Secret", prefix: "st", create });
       if (objectCreationType === Creation.overwrite) secret.values = values;
       for (const key of requiredKeys) if (!(key in secret.values)) notFound(`Secret is missing key ${key}`);

@@ -10,6 +10,10 @@ import { TEST_CACHE } from "../python.ts";
  */
 export const { ModalClientDefinition, TaskCommandRouterDefinition } = await import(await cutOutDefinitions());
 
+// Only a Server's runtime makes this call, which the SDK does not know. Its messages are empty.
+const { methods } = ModalClientDefinition;
+methods.containerServerLifecycleReady ??= { ...methods.containerHello, name: "ContainerServerLifecycleReady" };
+
 async function cutOutDefinitions() {
   const sdk = fileURLToPath(import.meta.resolve("modal"));
   const module = join(TEST_CACHE, `modal-wire-${(await Deno.stat(sdk)).size}.js`);

@@ -1,6 +1,6 @@
-"""Starts Modal's real container runtime on a deployed function: boot.py REQUEST_FILE FUNCTION_ID PORT
+"""Starts Modal's real container runtime on a deployed function: boot.py ROOT FUNCTION_ID PORT
 
-REQUEST_FILE holds the FunctionCreate request as it came over the wire.
+In the folder ROOT, `request` holds the FunctionCreate request as it came over the wire, and `layout` the app's layout.
 """
 
 import os
@@ -13,21 +13,24 @@ from modal_proto import api_pb2
 
 
 def main() -> None:
-    request_path, function_id, port = sys.argv[1:]
-    request = api_pb2.FunctionCreateRequest.FromString(Path(request_path).read_bytes())
+    root, function_id, port = sys.argv[1:]
+    Path(root, "pid").write_text(str(os.getpid()))
+    request = api_pb2.FunctionCreateRequest.FromString(Path(root, "request").read_bytes())
     function = request.function
-    function.webhook_config.web_server_port = int(port)
+    if function.is_server:
+        function.http_config.port = int(port)
+    else:
+        function.webhook_config.web_server_port = int(port)
 
-    metadata = api_pb2.FunctionHandleMetadata(function_name=function.function_name)
-    objects = [api_pb2.Object(object_id=each.object_id) for each in function.object_dependencies]
-    objects.append(api_pb2.Object(object_id=function_id, function_handle_metadata=metadata))
+    layout = api_pb2.AppGetLayoutResponse.FromString(Path(root, "layout").read_bytes()).app_layout
+    layout.objects.extend(api_pb2.Object(object_id=each.object_id) for each in function.object_dependencies)
     arguments = api_pb2.ContainerArguments(
         task_id=os.environ["MODAL_TASK_ID"],
         function_id=function_id,
         app_id=request.app_id,
         function_def=function,
         environment_name=os.environ["MODAL_ENVIRONMENT"],
-        app_layout=api_pb2.AppLayout(objects=objects, function_ids={function.function_name: function_id}),
+        app_layout=layout,
     )
     Path(os.environ["MODAL_CONTAINER_ARGUMENTS_PATH"]).write_bytes(arguments.SerializeToString())
 

@@ -1,19 +1,26 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { freePort } from "../../wait.ts";
 import { mountFailure } from "../occupied.ts";
+import { now } from "../rules.ts";
+import { ModalClientDefinition } from "../wire.ts";
 import { VolumeView } from "./volume_view.ts";
 
 const COMMIT_MS = 250;
+const SETTINGS_FILES = ["mgpux_config.json", "mgpux_gate.json"];
+const LayoutReply = ModalClientDefinition.methods.appGetLayout.responseType;
 
 /**
- * Runs what was uploaded for `definition` in Modal's real container runtime, and resolves with its exit code. The image
- * is not built: the tests' Python and Deno, and the `vllm` in `engineBin`, stand for it.
+ * Runs what was uploaded for a task in Modal's real container runtime, and resolves with its exit code. The image
+ * is not built: the tests' Python and Deno, and the `vllm` in `engineBin` if any, stand for it.
  */
-export async function runContainer(modal, task, fn, definition, engineBin) {
+export async function runContainer(modal, task, fn, engineBin) {
+  const { definition } = task;
+  const layout = LayoutReply.fromPartial({ appLayout: modal.layoutOf(task.app) });
   const container = modal.containerOf(task);
   const { root, bin } = container;
   const get = (prefix, id) => modal.get(fn, prefix, id);
-  const { imageId, mountIds, secretIds, volumeMounts, webhookConfig } = definition.function;
+  const { imageId, mountIds, secretIds, volumeMounts, webhookConfig, httpConfig } = definition.function;
 
   const exception = mountFailure(get("im", imageId), volumeMounts, mountIds.map((id) => get("mo", id)));
   if (exception) {
@@ -23,18 +30,25 @@ export async function runContainer(modal, task, fn, definition, engineBin) {
   }
   for (const id of mountIds) await modal.writeMount(get("mo", id), root);
   const views = volumeMounts.map(({ volumeId, mountPath }) => new VolumeView(get("vo", volumeId), root + mountPath));
-  const port = relocate(root, webhookConfig.webServerPort);
+  task.port = freePort();
+  for (const path of SETTINGS_FILES.map((name) => join(root, "root", name)).filter((path) => existsSync(path))) {
+    relocate(path, root, httpConfig?.port ?? webhookConfig.webServerPort, task.port);
+  }
+  await Deno.writeFile(join(root, "layout"), LayoutReply.encode(layout).finish());
   await Deno.writeFile(join(root, "request"), definition.raw);
   await Deno.symlink(Deno.execPath(), join(bin, "deno"));
-  await Deno.symlink(join(engineBin, "vllm"), join(bin, "vllm"));
+  if (engineBin) await Deno.symlink(join(engineBin, "vllm"), join(bin, "vllm"));
 
   const server = await modal.listenFor(task);
   const decoders = { 1: new TextDecoder(), 2: new TextDecoder() };
-  const command = ["python", join(import.meta.dirname, "boot.py"), join(root, "request"), fn.id, String(port)];
+  const command = ["python", join(import.meta.dirname, "boot.py"), root, fn.id, String(task.port)];
+  task.env = Object.assign({}, ...secretIds.map((id) => get("st", id).values));
+  task.signal = (signal) => signalRuntime(root, signal);
+  task.startedAt = now();
   task.commit = () => views.forEach((view) => view.commit());
   task.process = await container.spawn(command, {
     env: {
-      ...Object.assign({}, ...secretIds.map((id) => get("st", id).values)),
+      ...task.env,
       MODAL_IS_REMOTE: "1",
       MODAL_SERVER_URL: server.url,
       MODAL_ENVIRONMENT: task.app.environment,
@@ -48,28 +62,37 @@ export async function runContainer(modal, task, fn, definition, engineBin) {
   });
   const committing = setInterval(task.commit, COMMIT_MS);
   const code = await task.process.exited.finally(() => clearInterval(committing));
+  task.signal = undefined;
   // A container that is killed loses its last writes.
-  if (!task.finishedAt) task.commit();
+  if (!task.finishedAt && !task.killed) task.commit();
   return code;
 }
 
-/**
- * Containers here share one machine, so the paths and ports in the uploaded settings are moved. Returns the port that
- * stands for `webPort`.
- */
-function relocate(root, webPort) {
-  const path = join(root, "root", "mgpux_config.json");
-  const [port, enginePort] = [freePort(), freePort()];
-  const config = JSON.parse(Deno.readTextFileSync(path));
-  if (config.host !== "0.0.0.0" || config.port !== webPort) throw new Error("The proxy does not listen for Modal");
+/** Signals Modal's runtime, and none of its children. Returns whether it was there. */
+function signalRuntime(root, signal) {
+  try {
+    const pid = Number(Deno.readTextFileSync(join(root, "pid")));
+    if (pid > 0) Deno.kill(pid, signal);
+    return pid > 0;
+  } catch {
+    return false;
+  }
+}
 
-  const { engine, modal } = config;
-  const fixedPort = new URL(engine.url).port;
-  Object.assign(config, { host: "127.0.0.1", port, keyFile: root + config.keyFile, stateDir: root + config.stateDir });
-  modal.mount = root + modal.mount;
-  engine.url = engine.url.replace(fixedPort, enginePort);
-  engine.command = engine.command.map((word) => word === fixedPort ? String(enginePort) : word);
-  engine.env = Object.fromEntries(Object.entries(engine.env).map(([name, v]) => [name, v[0] === "/" ? root + v : v]));
+/** Containers here share one machine, so the paths and ports in a file of uploaded settings are moved. */
+function relocate(path, root, modalPort, port) {
+  const config = JSON.parse(Deno.readTextFileSync(path));
+  if (config.host !== "0.0.0.0" || config.port !== modalPort) throw new Error("The proxy does not listen for Modal");
+  Object.assign(config, { host: "127.0.0.1", port });
+
+  const { engine, deployment, modal } = config;
+  const paths = [[config, "keyFile"], [config, "stateDir"], [deployment, "reportFile"], [modal, "mount"]];
+  for (const [holder, field] of paths) if (holder?.[field]) holder[field] = root + holder[field];
+  if (engine?.command) {
+    const [fixedPort, enginePort] = [new URL(engine.url).port, String(freePort())];
+    engine.url = engine.url.replace(fixedPort, enginePort);
+    engine.command = engine.command.map((word) => word === fixedPort ? enginePort : word);
+    engine.env = Object.fromEntries(Object.entries(engine.env).map(([name, v]) => [name, v[0] === "/" ? root + v : v]));
+  }
   Deno.writeTextFileSync(path, JSON.stringify(config));
-  return port;
 }

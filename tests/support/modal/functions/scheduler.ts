@@ -1,111 +1,80 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { invalid, now } from "../rules.ts";
-import { Format } from "./asgi.ts";
-import { runContainer } from "./runtime.ts";
-
 const TICK_MS = 25;
-const LONG_POLL_MS = 5000;
+const DEFAULT_IDLE_SECONDS = 60;
 
 /**
- * Modal's side of running functions. A request with no container starts one. One that crashes is replaced for as long
- * as a request waits or one must be kept warm. After a redeploy the old container serves until a new one is ready.
+ * Modal's autoscaler. A request with no container starts one, and an idle one ends. One that crashes is replaced for
+ * as long as one is wanted. After a redeploy the old containers serve until a new one is ready.
  */
 export function installScheduler(modal) {
-  let engineBin;
-  const runs = new Set();
+  const shortened = new Map();
 
-  /** Makes containers really run, with the `vllm` in this folder. Until then they wait for a GPU that never comes. */
-  modal.useEngine = (binDir) => void (engineBin = binDir);
+  /** Makes every function, or each of that name, scale down after `ms`, whatever its own window. */
+  modal.shortenIdle = (ms, name) => void shortened.set(name, ms);
 
-  /** Ends an app's containers as their idle time would, and waits for them to exit. */
-  modal.scaleToZero = async (app) => {
-    const tasks = modal.runningTasks(app);
-    for (const task of tasks) task.draining = true;
+  /** Ends an app's containers, or those of one function, as their idle time would. Waits for them to exit. */
+  modal.scaleToZero = async (app, name) => {
+    const functions = modal.all("fu").filter((fn) => fn.app === app && (!name || fn.name === name));
+    for (const fn of functions) fn.askedAt = 0;
+    const tasks = functions.flatMap(({ containers }) => containers);
+    tasks.forEach(modal.drainContainer);
     await Promise.all(tasks.map(({ run }) => run));
   };
 
-  function start(fn) {
-    const { definition } = fn;
-    const { gpuType, count: gpuCount } = definition.function.resources.gpuConfig ?? {};
-    const task = modal.addTask(fn.app, { functionId: fn.id, gpuType, gpuCount, startedAt: 0, definition });
-    fn.containers.push(task);
-    if (!engineBin) return;
-    task.run = runContainer(modal, task, fn, definition, engineBin)
-      .then((exitcode) => modal.endTask(task, { status: exitcode === 0 ? 1 : 2, exitcode }));
-    runs.add(task.run);
-  }
+  const idleMs = ({ name, scaledownWindow }) =>
+    shortened.get(name) ?? shortened.get(undefined) ?? (scaledownWindow || DEFAULT_IDLE_SECONDS) * 1000;
 
-  function schedule(fn) {
-    fn.containers = fn.containers.filter(({ finishedAt }) => !finishedAt);
+  function settleInputs(fn) {
     for (const input of fn.inputs) {
       if (!modal.isServing(fn)) input.finish(404, "modal-http: app for invoked web endpoint is stopped");
       else if (input.abandoned && !input.container) input.finish();
       else if (input.container?.finishedAt && input.answered) input.finish();
       else if (input.container?.finishedAt) input.container = undefined;
+      else if (input.container) input.container.busyAt = Date.now();
     }
     fn.inputs = fn.inputs.filter(({ finished }) => !finished);
-    if (!modal.isServing(fn) || !fn.definition) return;
-
-    const taking = fn.containers.filter(({ draining }) => !draining);
-    const current = taking.filter(({ definition }) => definition === fn.definition);
-    const wanted = fn.minContainers > 0 || fn.inputs.some(({ container }) => !container);
-    if (wanted && current.length === 0) start(fn);
-    if (current.some(({ ready }) => ready)) { for (const task of taking) task.draining = !current.includes(task); }
   }
 
-  const scheduleAll = () => modal.all("fu").forEach(schedule);
-  const timer = setInterval(scheduleAll, TICK_MS);
+  /** How many containers of the published definition there should be. */
+  function wanted(fn, { current, old }) {
+    const { isServer, targetConcurrentInputs, maxConcurrentInputs } = fn.definition.function;
+    const load = isServer
+      ? fn.containers.reduce((sum, { inFlight }) => sum + inFlight, 0)
+      : fn.inputs.filter(({ container }) => !container?.draining).length;
+    const each = isServer ? fn.targetConcurrencyFloat : targetConcurrentInputs || maxConcurrentInputs || 1;
+    // A Server has no queue, so it is the memory of a request that starts a container.
+    const isAsked = old.length > 0
+      ? fn.askedAt >= fn.publishedAt
+      : isServer && current.length === 0 && Date.now() - fn.askedAt < idleMs(fn);
+    const forLoad = old.length > 0 || !each ? 0 : Math.ceil(load / each);
+    return Math.min(Math.max(fn.minContainers, forLoad, Number(isAsked)), fn.maxContainers || Infinity);
+  }
+
+  function schedule(fn) {
+    fn.containers = fn.containers.filter(({ finishedAt }) => !finishedAt);
+    settleInputs(fn);
+    if (!modal.isServing(fn)) return fn.containers.forEach(modal.drainContainer);
+    if (!fn.definition) return;
+
+    const taking = fn.containers.filter(({ draining }) => !draining);
+    const { current = [], old = [] } = Object.groupBy(
+      taking,
+      (task) => task.definition === fn.definition ? "current" : "old",
+    );
+    const count = wanted(fn, { current, old });
+    const hasNoRoom = fn.definition.function.isServer && fn.containers.length >= (fn.maxContainers || Infinity);
+    const isShort = current.length < count;
+    if (isShort && !hasNoRoom && Date.now() >= fn.retryAt) modal.startContainer(fn);
+    if (isShort && hasNoRoom || current.some(({ ready }) => ready)) old.forEach(modal.drainContainer);
+
+    const isIdle = ({ ready, inFlight, busyAt }) => ready && inFlight === 0 && Date.now() - busyAt >= idleMs(fn);
+    const spare = current.filter(isIdle).slice(0, Math.max(0, current.length - count));
+    [...spare, ...count === 0 ? old.filter(isIdle) : []].forEach(modal.drainContainer);
+  }
+
+  const timer = setInterval(() => modal.all("fu").forEach(schedule), TICK_MS);
   Deno.unrefTimer(timer);
-  modal.on("close", async () => {
+  modal.on("close", () => {
     clearInterval(timer);
-    await Promise.all(modal.runningTasks().map(modal.stopTask));
-    await Promise.all(runs);
-  });
-
-  const ownTask = ({ task }) => task ?? invalid("Only a container may make this call");
-  const ownFunction = (call) => modal.get(call, "fu", ownTask(call).functionId);
-  const inputOf = (call, id) => ownFunction(call).inputs.find((input) => input.id === id);
-  const pause = (call, ms = TICK_MS) => sleep(ms, null, { signal: call.signal });
-
-  modal.handle({
-    ContainerHello: (_, call) => void ownTask(call),
-    ContainerHeartbeat: (_, call) => pause(call, LONG_POLL_MS),
-    FunctionGetDynamicConcurrency: ({ maxConcurrency }) => ({ concurrency: maxConcurrency }),
-    TaskResult: ({ result }, call) => void (ownTask(call).result = result),
-    VolumeCommit({ volumeId }, call) {
-      modal.get(call, "vo", volumeId);
-      call.task?.commit?.();
-    },
-    async ContainerStop({ taskId, graceful }, call) {
-      const task = modal.get(call, "ta", taskId);
-      if (graceful && task.run) task.draining = true;
-      else await modal.stopTask(task);
-    },
-    async FunctionGetInputs(_, call) {
-      const [task, fn] = [ownTask(call), ownFunction(call)];
-      Object.assign(task, { ready: true, startedAt: task.startedAt || now() });
-      for (const deadline = Date.now() + LONG_POLL_MS; Date.now() < deadline; await pause(call, 5)) {
-        if (task.draining || task.finishedAt) return { inputs: [{ killSwitch: true }] };
-        const input = fn.inputs.find(({ container, abandoned }) => !container && !abandoned);
-        if (!input) continue;
-        input.container = task;
-        const { id, args } = input;
-        return { inputs: [{ inputId: id, functionCallId: id, input: { args, dataFormat: Format.pickle } }] };
-      }
-    },
-    async *FunctionCallGetDataIn({ functionCallId, lastIndex }, call) {
-      const input = inputOf(call, functionCallId);
-      for (let index = lastIndex; input && !input.finished; await pause(call)) {
-        while (index < input.messages.length) {
-          yield { dataFormat: Format.asgi, data: input.messages[index], index: ++index };
-        }
-      }
-    },
-    FunctionCallPutDataOut({ functionCallId, dataChunks }, call) {
-      for (const { data } of dataChunks) inputOf(call, functionCallId)?.receive(data);
-    },
-    FunctionPutOutputs({ outputs }, call) {
-      for (const { inputId } of outputs) inputOf(call, inputId)?.finish();
-    },
+    return Promise.all(modal.runningTasks().map(modal.stopTask));
   });
 }

@@ -8,6 +8,8 @@ const REDIRECT_MS = 150_000;
 const CALL_PARAMETER = "__modal_function_call_id";
 const HOP_BY_HOP = /^(connection|keep-alive|transfer-encoding)$/i;
 
+export const withoutHopByHop = (headers) => [...headers].filter(([name]) => !HOP_BY_HOP.test(name));
+
 /** One request on its way through Modal's queue. `container` is the one that has taken it. */
 class Input {
   id = newId("fc");
@@ -30,7 +32,7 @@ class Input {
     const { status, headers, body, more } = readResponsePart(bytes);
     if (status) {
       this.answered = true;
-      const init = { status, headers: headers.filter(([name]) => !HOP_BY_HOP.test(name)) };
+      const init = { status, headers: withoutHopByHop(headers) };
       return this.#head.resolve(new Response([204, 304].includes(status) ? null : this.#body, init));
     }
     if (body.length > 0) this.#controller?.enqueue(body);
@@ -56,35 +58,24 @@ class Input {
   }
 }
 
-/** Gives a function its address. Each request counts in `fn.requests`, and joins `fn.inputs` until it is finished. */
-export function openWebEndpoint(fn, isServing) {
-  const redirected = new Map();
+/** Inputs by the id in the address to which their client was sent. */
+const redirected = new Map();
 
-  async function answer(request, { completed }) {
-    const url = new URL(request.url);
-    const resumed = redirected.get(url.searchParams.get(CALL_PARAMETER));
-    if (resumed) return await wait(resumed, url, completed, REDIRECT_MS);
-    fn.requests++;
-    if (!isServing()) return new Response("modal-http: invalid function call", { status: 404 });
-    const input = new Input(request, await request.bytes());
-    fn.inputs.push(input);
-    const awake = fn.containers.some(({ ready }) => ready);
-    return await wait(input, url, completed, awake ? REDIRECT_MS : FIRST_REDIRECT_MS);
-  }
+/** Answers a request to a web Function. It is among `fn.inputs` until it is finished. */
+export async function answerFromQueue(fn, request, { completed }) {
+  const url = new URL(request.url);
+  const resumed = redirected.get(url.searchParams.get(CALL_PARAMETER));
+  const input = resumed ?? new Input(request, await request.bytes());
+  if (!resumed) fn.inputs.push(input);
+  const limitMs = resumed || fn.containers.some(({ ready }) => ready) ? REDIRECT_MS : FIRST_REDIRECT_MS;
 
-  async function wait(input, { pathname }, completed, limitMs) {
-    const done = new AbortController();
-    const late = sleep(limitMs, "late", { signal: done.signal }).catch(() => {});
-    const outcome = await Promise.race([input.response, late, completed.then(() => "gone", () => "gone")]);
-    done.abort();
-    if (outcome instanceof Response) return outcome;
-    if (outcome === "gone") input.hangUp();
-    fn.redirects++;
-    redirected.set(input.id, input);
-    const location = `${pathname}?${CALL_PARAMETER}=${input.id}`;
-    return new Response(null, { status: 303, headers: { location } });
-  }
-
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, answer);
-  return { url: `http://127.0.0.1:${server.addr.port}`, close: () => server.shutdown() };
+  const done = new AbortController();
+  const late = sleep(limitMs, "late", { signal: done.signal }).catch(() => {});
+  const outcome = await Promise.race([input.response, late, completed.then(() => "gone", () => "gone")]);
+  done.abort();
+  if (outcome instanceof Response) return outcome;
+  if (outcome === "gone") input.hangUp();
+  fn.redirects++;
+  redirected.set(input.id, input);
+  return new Response(null, { status: 303, headers: { location: `${url.pathname}?${CALL_PARAMETER}=${input.id}` } });
 }
