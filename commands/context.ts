@@ -1,4 +1,5 @@
 import { homeFolder } from "../lib/base/paths.ts";
+import { withAccount } from "../lib/launch/next_steps.ts";
 import { Interrupts } from "../lib/terminal/interrupts.ts";
 import { Io } from "../lib/terminal/io.ts";
 import { Prompter } from "../lib/terminal/prompts.ts";
@@ -12,8 +13,8 @@ export interface Context {
   /** The folder of keys, plans and usage: `MGPUX_HOME`. */
   readonly home: string;
   /**
-   * Aborts on Ctrl-C, SIGTERM, a hang-up or a closed stdout; its reason is the error to throw. Until a command first
-   * reads this, those signals end the process at once. From then on the command must wind up by itself.
+   * Aborts on Ctrl-C, SIGTERM, a closed stdout, or a hang-up unless under nohup; its reason is the error to throw. Until
+   * a command first reads this, those signals end the process at once. From then on it must wind up by itself.
    */
   readonly signal: AbortSignal;
   /** Prints `warning` if a second Ctrl-C cuts the clean-up short, for as long as the result is held. */
@@ -23,7 +24,10 @@ export interface Context {
 }
 
 export function createContext(flags: GlobalFlags): Context {
-  const io = new Io(flags, () => interrupts.abort());
+  const io = new Io(flags, {
+    onOutputClosed: () => interrupts.abort(),
+    completeCommands: (text) => withAccount(text, flags),
+  });
   const interrupts = new Interrupts(io);
   return {
     flags,

@@ -2,6 +2,7 @@ import { Failure } from "../lib/accounts/connect.ts";
 import { CliError, EXIT, messageOf } from "../lib/base/errors.ts";
 import { formatUsd } from "../lib/base/format.ts";
 import { didYouMean } from "../lib/base/suggest.ts";
+import { holdsDevBoxes } from "../lib/hub/python_tool.ts";
 import { stopCommand } from "../lib/launch/next_steps.ts";
 import { type AppRow, type FoundApp, type FoundApps, stopFound, totalPerHour } from "../lib/launch/overview.ts";
 import { APP_PREFIX } from "../lib/modal/apps.ts";
@@ -15,16 +16,20 @@ type Stopped = Pick<AppRow, "name" | "id" | "profile" | "environment" | "usdPerH
 
 /** The picker takes 5 columns to the left of each line, and counts its own colour codes as 10 more when it wraps. */
 const PICKER_MARGIN = 15;
+const DEV_BOXES = "m-gpux-dev holds dev boxes of the Python m-gpux. Their files are on no volume, so stopping it " +
+  "loses them. To keep them, copy them out or pause the boxes with that tool first.";
 
 export default defineCommand({
-  details: "Ends the apps' containers and sandboxes at once, and takes their URLs down. Volumes, with their files, " +
-    "models and keys, stay. With no name it offers a table to pick from; with --yes it stops all that it finds.",
+  details: "Ends the apps' containers and sandboxes, and takes their URLs down. A hub session first gets time to " +
+    "save. Volumes, with their files, models and keys, stay. With no name it offers a table to pick from; with --yes " +
+    "it stops all that it finds.",
   parameters: {
     apps: argument.list("APP", 'An app\'s name, with or without "m-gpux-", or its id'),
     all: flag.switch("Look in every profile and every environment"),
+    now: flag.switch("Do not wait for a hub session to save"),
   },
   examples: ["m-gpux stop", "m-gpux stop llm-api", "# Everything, everywhere", "m-gpux stop --all --yes"],
-  async run(ctx, { apps: names, all }) {
+  async run(ctx, { apps: names, all, now }) {
     const found = await findApps(ctx, { all });
     const unseen = [...found.failed, ...names.flatMap((name) => missing(found, name) ?? [])];
     reportFailures(ctx, unseen);
@@ -35,8 +40,9 @@ export default defineCommand({
     if (candidates.length + unseen.length === 0) {
       ctx.io.note(`Nothing is running in ${describeScope(found)}.${all ? "" : ` ${LOOK_EVERYWHERE}`}`);
     }
+    if (candidates.some(({ row }) => holdsDevBoxes(row))) ctx.io.warn(DEV_BOXES);
     const chosen = await choose(ctx, candidates, { all, named: names.length > 0 });
-    const { stopped, failed } = await stopAll(ctx, chosen, all);
+    const { stopped, failed } = await stopAll(ctx, chosen, { all, now });
 
     ctx.io.result({ stopped, failed: [...unseen, ...failed] }, () => {});
     reportFailures(ctx, failed);
@@ -86,7 +92,7 @@ async function choose(
 async function stopAll(
   ctx: Context,
   apps: FoundApp[],
-  all: boolean,
+  { all, now }: { all: boolean; now: boolean },
 ): Promise<{ stopped: Stopped[]; failed: Failure[] }> {
   const { io } = ctx;
   // Taking the signal lets the calls finish after a first Ctrl-C, so that the report is true.
@@ -95,7 +101,7 @@ async function stopAll(
   const outcomes = await Promise.all(apps.map(async (found) => {
     const { row } = found;
     try {
-      await stopFound(found, { warn: (message) => io.warn(message) });
+      await stopFound(found, { now, note: (message) => io.note(message), warn: (message) => io.warn(message) });
       io.success(`Stopped ${row.name}${all ? ` in ${row.profile}/${row.environment}` : ""}`);
       return row;
     } catch (cause) {

@@ -1,6 +1,6 @@
 import { Failure, forEachProfile, type ProfileScope } from "../../lib/accounts/connect.ts";
 import { workspaceOf } from "../../lib/accounts/login.ts";
-import { TOKEN_VARIABLES } from "../../lib/accounts/profile_choice.ts";
+import { TOKEN_VARIABLES } from "../../lib/accounts/variables.ts";
 import { CliError } from "../../lib/base/errors.ts";
 import { shellQuote } from "../../lib/base/quoting.ts";
 import { readBudgets } from "../../lib/cost/budgets.ts";

@@ -1,6 +1,7 @@
 import { access, constants } from "node:fs/promises";
-import { chooseAccount, TOKEN_VARIABLES } from "../../lib/accounts/profile_choice.ts";
+import { chooseAccount } from "../../lib/accounts/profile_choice.ts";
 import { modalConfigPath, type Profile, readProfiles } from "../../lib/accounts/profiles.ts";
+import { TOKEN_VARIABLES } from "../../lib/accounts/variables.ts";
 import { plural } from "../../lib/base/format.ts";
 import { readBudgets } from "../../lib/cost/budgets.ts";
 import { keyFilePath, readKeys, statusOf } from "../../lib/keys/key_file.ts";

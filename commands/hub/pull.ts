@@ -4,7 +4,9 @@ import { fileError } from "../../lib/base/files.ts";
 import { expandPath } from "../../lib/base/paths.ts";
 import { defaultVolumeName } from "../../lib/hub/files/names.ts";
 import { parseInnerPath, parseObjectName } from "../../lib/hub/plan/values.ts";
+import { oldVolumeName } from "../../lib/hub/python_tool.ts";
 import type { Modal } from "../../lib/modal/client.ts";
+import { findVolume, listFiles, type Volume } from "../../lib/modal/volumes.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { chooseSession } from "./session/choose.ts";
@@ -29,17 +31,17 @@ export default defineCommand({
     if (options.session && options.volume) throw usageError("--session and --volume both name a volume", "Give one.");
     const paths = options.paths.map(workspacePath).filter(Boolean);
     const modal = await connect(ctx);
-    const [{ findVolume }, { download }] = await Promise.all([
-      import("../../lib/modal/volumes.ts"),
-      import("./session/download.ts"),
-    ]);
+    const { download } = await import("./session/download.ts");
     const name = options.volume ?? await volumeName(ctx, modal, options.session);
     const volume = await findVolume(modal, name);
+    const older = options.volume || options.session ? undefined : await olderVolumeHint(modal, volume);
     if (!volume) {
       throw new CliError(`Cannot pull: there is no volume "${name}"`, {
-        nextStep: "Run this in the folder that you launched from, with the same --profile, or pass --session NAME.",
+        nextStep: older ??
+          "Run this in the folder that you launched from, with the same --profile, or pass --session NAME.",
       });
     }
+    if (older) ctx.io.warn(`The volume "${name}" is empty. ${older}`);
     const folder = await makeFolder(expandPath(options.to ?? "."));
     const pulled = await download(ctx, modal.with({ signal: ctx.signal }), { folder, volume }, { ...options, paths });
     ctx.io.result({ volume: name, folder, ...pulled }, () => {});
@@ -56,6 +58,13 @@ function workspacePath(typed: string): string {
 async function volumeName(ctx: Context, modal: Modal, session: string | undefined): Promise<string> {
   if (session) return (await chooseSession(ctx, modal, session)).volume;
   return defaultVolumeName(await Deno.realPath("."));
+}
+
+/** Where the files are, if this folder was last used with the Python m-gpux. */
+async function olderVolumeHint(modal: Modal, ours: Volume | undefined): Promise<string | undefined> {
+  if (ours && (await listFiles(modal, ours, "/")).some(({ path }) => path !== ".m-gpux")) return undefined;
+  const old = await findVolume(modal, oldVolumeName(await Deno.realPath(".")));
+  return old && `The Python m-gpux kept this folder's files on another: run \`m-gpux hub pull --volume ${old.name}\`.`;
 }
 
 async function makeFolder(path: string): Promise<string> {

@@ -41,7 +41,7 @@ export default defineCommand({
     const offers = listOffers(question);
     const asked = gpu && offerFor(gpu, question);
     const answer: Answer = { name, question, offers, asked, cheapest: firstThatWorks(offers) };
-    ctx.io.result(answerJson(answer), () => renderAnswer(ctx.io, answer, folder ? undefined : vllmArgs));
+    ctx.io.result(answerJson(answer), () => renderAnswer(ctx.io, answer, ctx.flags, folder ? undefined : vllmArgs));
   },
 });
 

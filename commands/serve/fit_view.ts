@@ -1,6 +1,7 @@
 import { formatBytes, formatCount, formatUsd } from "../../lib/base/format.ts";
 import { shellQuote } from "../../lib/base/quoting.ts";
 import { formatGpu } from "../../lib/cost/gpus.ts";
+import { type AccountFlags, onAccount } from "../../lib/launch/next_steps.ts";
 import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "../../lib/models/fit/explain.ts";
 import { kvBytesPerToken } from "../../lib/models/fit/kv_cache.ts";
 import { cacheLayout, GIB } from "../../lib/models/fit/memory.ts";
@@ -59,7 +60,7 @@ function offerJson(offer: Offer): object {
 }
 
 /** @param deployArgs The vLLM arguments for the command that deploys the model, if it can be deployed. */
-export function renderAnswer(io: Io, answer: Answer, deployArgs?: readonly string[]): string {
+export function renderAnswer(io: Io, answer: Answer, account: AccountFlags, deployArgs?: readonly string[]): string {
   const { question: { context, rates }, offers, asked, cheapest } = answer;
   const others = offers.filter(({ gpu }) => !asked || formatGpu(gpu) !== formatGpu(asked.gpu));
   const rows = [...asked ? [asked] : [], ...others].sort((a, b) => a.usdPerHour - b.usdPerHour);
@@ -71,7 +72,9 @@ export function renderAnswer(io: Io, answer: Answer, deployArgs?: readonly strin
     wrap(describe(io, answer), io.width),
     `${renderTable(io, columns(io, asked ?? cheapest), rows)}\n${io.style.dim(wrap(legend, io.width))}`,
     wrap(conclude(io, answer), io.width),
-    ...choice && deployArgs ? [`  ${io.style.cyan(deployCommand(answer.name, choice, deployArgs))}`] : [],
+    ...choice && deployArgs
+      ? [`  ${io.style.cyan(onAccount(deployCommand(answer.name, choice, deployArgs), account))}`]
+      : [],
   ].join("\n\n");
 }
 

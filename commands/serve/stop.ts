@@ -9,6 +9,6 @@ export default defineCommand({
   examples: ["m-gpux serve stop", "m-gpux serve stop --name coder --yes"],
   async run(ctx, options, root) {
     const { app } = await findTargetApp(ctx, options);
-    return await stop.run(ctx, { apps: [app.name], all: false }, root);
+    return await stop.run(ctx, { apps: [app.name], all: false, now: true }, root);
   },
 });

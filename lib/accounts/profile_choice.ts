@@ -1,9 +1,7 @@
 import { CliError } from "../base/errors.ts";
 import type { Account } from "../modal/client.ts";
 import { activeProfile, namedProfile, type Profile } from "./profiles.ts";
-
-/** What stands for a profile's name when the token comes from variables and belongs to no profile. */
-export const TOKEN_VARIABLES = "MODAL_TOKEN_ID";
+import { TOKEN_VARIABLES, variable } from "./variables.ts";
 
 /** The account that a command uses, and what it displaced. */
 export interface AccountChoice {
@@ -95,8 +93,4 @@ function variablesProfile(profiles: readonly Profile[]): Profile | undefined {
   );
   return same.find(({ name }) => name === variable("MODAL_PROFILE")) ?? same.find(({ active }) => active) ?? same[0] ??
     { name: TOKEN_VARIABLES, active: false, tokenId, tokenSecret, environment: undefined, serverUrl: undefined };
-}
-
-function variable(name: string): string | undefined {
-  return Deno.env.get(name)?.trim() || undefined;
 }

@@ -34,6 +34,10 @@ export interface Container {
 }
 
 export interface StopOptions {
+  /** Gives the app's programs no time to save. */
+  now: boolean;
+  /** Receives what is being waited for. */
+  note(message: string): void;
   /** Receives whatever was left over but does not bill. */
   warn(message: string): void;
 }

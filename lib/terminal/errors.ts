@@ -9,7 +9,8 @@ export function reportError(io: Io, thrown: unknown): number {
   io.setStatus("");
   printError(io, error);
   if (io.options.json && !io.printedJson) {
-    io.json({ error: { message: redact(error.message), nextStep: error.nextStep ? redact(error.nextStep) : null } });
+    const nextStep = error.nextStep ? redact(io.completeCommands(error.nextStep)) : null;
+    io.json({ error: { message: redact(error.message), nextStep } });
   }
   return error.exitCode;
 }

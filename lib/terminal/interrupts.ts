@@ -3,7 +3,7 @@ import type { Io } from "./io.ts";
 
 const SIGNALS: readonly Deno.Signal[] = Deno.build.os === "windows"
   ? ["SIGINT", "SIGBREAK"]
-  : ["SIGINT", "SIGTERM", "SIGHUP"];
+  : ["SIGHUP", "SIGINT", "SIGTERM"];
 
 /** Launchers such as `npx` and `deno task` pass on a Ctrl-C that we also get directly. That is still one. */
 const ECHO_MS = 1000;
@@ -12,15 +12,20 @@ const ECHO_MS = 1000;
 export class Interrupts {
   private readonly controller = new AbortController();
   private readonly warnings = new Set<{ text: string }>();
+  private readonly underNohup = ignoresHangUp();
   private listening = false;
   private ignoresCtrlC = false;
   private firstAt: number | undefined;
 
-  constructor(private readonly io: Io) {}
+  constructor(private readonly io: Io) {
+    // Without a listener, Deno would die of a hang-up even so.
+    if (this.underNohup) Deno.addSignalListener("SIGHUP", () => {});
+  }
 
   listen(): AbortSignal {
     if (!this.listening) {
-      for (const signal of SIGNALS) Deno.addSignalListener(signal, () => this.receive(signal));
+      const signals = SIGNALS.filter((signal) => signal !== "SIGHUP" || !this.underNohup);
+      for (const signal of signals) Deno.addSignalListener(signal, () => this.receive(signal));
       this.listening = true;
     }
     return this.controller.signal;
@@ -51,5 +56,17 @@ export class Interrupts {
     this.io.setStatus("");
     for (const { text } of this.warnings) this.io.warn(text);
     Deno.exit(EXIT.interrupted);
+  }
+}
+
+/** Whether we run under nohup. It must be asked first of all: Deno takes the signal over when it starts a program. */
+function ignoresHangUp(): boolean {
+  if (Deno.build.os === "windows" || Deno.stdout.isTerminal()) return false;
+  try {
+    // SIGHUP is the lowest bit of the mask. Where there is no /proc, a child shows what it has inherited.
+    if (Deno.build.os === "linux") return /^SigIgn:.*[13579bdf]$/m.test(Deno.readTextFileSync("/proc/self/status"));
+    return new Deno.Command("/bin/sh", { args: ["-c", "kill -HUP $$"], cwd: "/" }).outputSync().success;
+  } catch {
+    return false;
   }
 }

@@ -10,6 +10,12 @@ export interface IoOptions {
   noColor: boolean;
 }
 
+export interface IoHooks {
+  onOutputClosed?: () => void;
+  /** Completes the commands that a message or a rendered result suggests. */
+  completeCommands?: (text: string) => string;
+}
+
 const ERASE_LINE = "\r\x1b[2K";
 
 /**
@@ -27,10 +33,12 @@ export class Io {
   readonly canAnimate: boolean;
   /** Whether the one document that `--json` allows has been printed. */
   printedJson = false;
+  readonly completeCommands: (text: string) => string;
   private readonly colourWanted: boolean;
   private status = "";
 
-  constructor(readonly options: IoOptions, onOutputClosed?: () => void) {
+  constructor(readonly options: IoOptions, { onOutputClosed, completeCommands = (text) => text }: IoHooks = {}) {
+    this.completeCommands = completeCommands;
     const dumb = Deno.env.get("TERM") === "dumb";
     this.colourWanted = !options.noColor && !Deno.env.get("NO_COLOR") && !dumb;
     this.stdout = new OutputStream(Deno.stdout, onOutputClosed);
@@ -52,7 +60,7 @@ export class Io {
   result(value: unknown, render: () => string | void): void {
     if (this.options.json) return this.json(value);
     const text = render();
-    if (text) this.out(text);
+    if (text) this.out(this.completeCommands(text));
   }
 
   json(value: unknown): void {
@@ -67,7 +75,7 @@ export class Io {
 
   /** A line on stderr that `--quiet` does not hide. Secrets in it are hidden. */
   err(text = ""): void {
-    this.line(this.stderr, redact(text));
+    this.line(this.stderr, redact(this.completeCommands(text)));
   }
 
   note(text = ""): void {

@@ -91,7 +91,7 @@ async function seeOut(
 
   const wanted = !options.noPull && code !== EXIT.interrupted;
   const pulled = wanted ? await bringHome(ctx, modal, place) : undefined;
-  if (!pulled) ctx.io.note(pullHint(session, place.folder));
+  if (!pulled) ctx.io.note(pullHint(session));
   ctx.io.note(usageLine(session, ending));
   if (ctx.flags.json && !ctx.io.printedJson) ctx.io.json({ ...sessionJson(session, ending), pulled: pulled ?? null });
   return code || (wanted && !pulled ? EXIT.failed : EXIT.done);
@@ -101,7 +101,9 @@ function exitCodeOf(ctx: Context, { mode }: Session, { reason, exitCode }: Endin
   if (mode !== "run") {
     return reason === "stopped" || LIMITS.includes(reason) || exitCode === 0 ? EXIT.done : EXIT.failed;
   }
-  if (ctx.signal.aborted) return EXIT.interrupted;
+  // As with `| head`, the reader has what it wanted.
+  if (ctx.io.outputClosed && !ctx.io.stdout.isTerminal && reason === "stopped") return EXIT.done;
+  if (ctx.signal.aborted && (reason === "stopped" || !ctx.io.outputClosed)) return EXIT.interrupted;
   return exitCode ?? (LIMITS.includes(reason) ? LIMIT_EXIT_CODE : EXIT.failed);
 }
 

@@ -3,8 +3,9 @@ import { readDependencies } from "../../../lib/hub/environment/dependencies.ts";
 import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
-import { makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
+import { hasServer, makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
 import { listSessions } from "../../../lib/hub/session/sessions.ts";
+import { checkPublicAccess } from "../../../lib/modal/environments.ts";
 import type { Context } from "../../context.ts";
 import { launch, type Launcher, type Setting } from "../../launch/flow.ts";
 import type { LaunchOptions } from "../flags.ts";
@@ -42,6 +43,7 @@ async function openLauncher(
       if (plan.mode === "run") await checkRunnable(scan, plan.script ?? "");
       if (plan.mode === "shell" && modal && !options.detach) requireTerminal(ctx);
       await readDependencies(folder, plan.requirements);
+      if (modal && hasServer(plan)) await checkPublicAccess(modal);
       if (modal) await Promise.all(plan.secrets.map((name) => checkSecret(modal, name)));
       await checkData(modal, dataMounts(plan.data, volumeOf(plan, folder)));
     },

@@ -1,10 +1,14 @@
 import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/base/format.ts";
+import { shellQuote } from "../../../lib/base/quoting.ts";
 import { formatGpu } from "../../../lib/cost/gpus.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
 import type { Ending, Reason } from "../../../lib/hub/session/ending.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
 
+/** As a shell reports SIGKILL. */
+export const KILLED_EXIT_CODE = 137;
 const NAMED_PATHS = 10;
+const MORE_MEMORY = "That is the machine's memory, not the GPU's. Reserve more with --memory.";
 
 const ENDINGS: Record<Reason, { what: string; nextStep?: string }> = {
   finished: { what: "has finished" },
@@ -21,8 +25,8 @@ const ENDINGS: Record<Reason, { what: string; nextStep?: string }> = {
     what: "was ended from outside, by a preemption or from Modal's dashboard",
     nextStep: "Files that were saved are on the volume. Launch again to go on from them.",
   },
-  "out-of-memory": { what: "ran out of memory", nextStep: "Reserve more with --memory." },
-  failed: { what: "failed", nextStep: "See `m-gpux hub logs`." },
+  "out-of-memory": { what: "ran out of memory", nextStep: MORE_MEMORY },
+  failed: { what: "failed" },
 };
 
 export function gpuOf({ launch }: Session): string | undefined {
@@ -50,17 +54,32 @@ export function stillRunning(session: Session): string {
     `  Return with \`m-gpux hub open ${session.name}\`.\n  Stop it with \`m-gpux stop ${session.name}\`.`;
 }
 
-/** How to get a session's files into `folder`. */
-export function pullHint({ volume }: Session, folder: string): string {
-  const flag = volume === defaultVolumeName(folder) ? "" : ` --volume ${volume}`;
-  return `\`m-gpux hub pull${flag}\` brings its files home.`;
+/** The command that pulls from a volume, when it is run in this folder. */
+export function pullCommand(volume: string, ...words: string[]): string {
+  const isOwn = volume === defaultVolumeName(Deno.realPathSync("."));
+  return ["m-gpux hub pull", ...words.map(shellQuote), ...isOwn ? [] : ["--volume", volume]].join(" ");
+}
+
+export function pullHint({ volume }: Session): string {
+  return `\`${pullCommand(volume)}\` brings its files home.`;
 }
 
 export function explainEnding({ name, result }: Session, ending: Ending): { message: string; nextStep?: string } {
   const { what, nextStep } = ENDINGS[ending.reason];
-  const code = ending.exitCode ? ` with exit code ${ending.exitCode}` : "";
-  const cause = ending.reason === "failed" && result?.exception ? `: ${result.exception}` : "";
-  return { message: `"${name}" ${what}${code}${cause}`, nextStep };
+  if (ending.reason === "failed") {
+    const cause = result?.exception ? `: ${result.exception}` : "";
+    return { message: `"${name}" ${what}${cause}`, nextStep: `See \`m-gpux hub logs ${name}\`.` };
+  }
+  if (ending.exitCode === KILLED_EXIT_CODE) return explainKill(`"${name}"`);
+  return { message: `"${name}" ${what}${ending.exitCode ? ` with exit code ${ending.exitCode}` : ""}`, nextStep };
+}
+
+/** In a session that nobody has stopped, hardly anything but the kernel sends SIGKILL. */
+export function explainKill(what: string): { message: string; nextStep: string } {
+  return {
+    message: `${what} was killed (exit code ${KILLED_EXIT_CODE}), most likely because it ran out of memory`,
+    nextStep: MORE_MEMORY,
+  };
 }
 
 /** Such as `Peak VRAM 11.2 GiB, mean GPU utilisation 87%, time 14m 3s, cost about $0.24`. */

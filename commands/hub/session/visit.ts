@@ -21,7 +21,7 @@ interface VisitOptions {
 export async function visit(ctx: Context, options: VisitOptions): Promise<void> {
   const modal = await connect(ctx);
   const session = await chooseSession(ctx, modal, options.session);
-  const hint = pullHint(session, await Deno.realPath("."));
+  const hint = pullHint(session);
   if (session.state === "ended") {
     const { message, nextStep = "" } = explainEnding(session, await endingOf(modal, session));
     throw new CliError(`Cannot open it: ${message}`, { nextStep: `${nextStep} ${hint}`.trim() });

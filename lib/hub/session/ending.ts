@@ -12,7 +12,7 @@ const POLL_SECONDS = 10;
 const RETRY_MS = 1000;
 /** About five minutes of them: a laptop that wakes needs time to find its network. */
 const MAX_FAILED_POLLS = 150;
-/** The supervisor gives programs and open notebooks up to 45 seconds to save. */
+/** The supervisor gives programs and open notebooks under 30 seconds to save; that of an older m-gpux, 45. */
 const STOP_TIMEOUT_MS = 60_000;
 /** Time for Modal to notice an end that has already cut a connection. */
 const NOTICE_END_MS = 5000;

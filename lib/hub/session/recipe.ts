@@ -77,7 +77,7 @@ export function volumeOf({ volume }: Pick<HubPlan, "volume">, folder: string): s
   return volume === "auto" ? defaultVolumeName(folder) : volume;
 }
 
-function hasServer({ mode }: HubPlan): boolean {
+export function hasServer({ mode }: HubPlan): boolean {
   return mode === "jupyter" || mode === "web-shell";
 }
 

@@ -3,7 +3,7 @@ import { appTags, stopApp } from "../../modal/apps.ts";
 import type { Modal, Rpc } from "../../modal/client.ts";
 import { attempt } from "../../modal/errors.ts";
 import { dateOf } from "../../modal/protocol.ts";
-import { listSandboxes } from "../../modal/sandboxes.ts";
+import { listSandboxes, type SandboxInfo } from "../../modal/sandboxes.ts";
 import { readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
 
 export type SandboxResult = NonNullable<Awaited<ReturnType<Rpc["sandboxWait"]>>["result"]>;
@@ -44,27 +44,46 @@ export async function listSessions(modal: Modal, { ended = false } = {}): Promis
   return sessions.filter((session) => session !== undefined).filter(({ state }) => ended || state !== "ended");
 }
 
-async function inspect(modal: Modal, app: ListedApp): Promise<Session | undefined> {
-  const { appId } = app;
+/** The session of one live app. Undefined if it has no sandbox, or is not a session. */
+export async function sessionOf(
+  modal: Modal,
+  app: { id: string; name: string; tags: Record<string, string> },
+): Promise<Session | undefined> {
+  const settings = readSettings(app.tags);
+  return settings && toSession(app, settings, await listSandboxes(modal, app.id, { includeFinished: true }));
+}
+
+async function inspect(modal: Modal, listed: ListedApp): Promise<Session | undefined> {
+  const app = { id: listed.appId, name: nameOf(listed), stoppedAt: listed.stoppedAt };
   const [tags, sandboxes] = await Promise.all([
-    appTags(modal, appId),
-    listSandboxes(modal, appId, { includeFinished: true }),
+    appTags(modal, app.id),
+    listSandboxes(modal, app.id, { includeFinished: true }),
   ]);
   const settings = readSettings(tags);
   if (!settings) return undefined;
-  const sandbox = sandboxes.find(({ taskInfo }) => !taskInfo?.finishedAt) ?? sandboxes[0];
-  const startedAt = dateOf(sandbox?.taskInfo?.startedAt ?? 0);
-  const endedAt = dateOf(sandbox?.taskInfo?.finishedAt || app.stoppedAt);
-
-  const emptyFrom = sandbox ? (endedAt?.getTime() ?? Infinity) + SETTLE_MS : app.createdAt * 1000 + ABANDONED_MS;
-  if (!app.stoppedAt && app.nRunningTasks === 0 && Date.now() > emptyFrom) {
+  const session = toSession(app, settings, sandboxes);
+  const emptyFrom = session
+    ? (session.endedAt?.getTime() ?? Infinity) + SETTLE_MS
+    : listed.createdAt * 1000 + ABANDONED_MS;
+  if (!app.stoppedAt && listed.nRunningTasks === 0 && Date.now() > emptyFrom) {
     // An empty app costs nothing, so a failure here can wait for the next command.
-    await stopApp(modal, { id: appId, name: nameOf(app) }).catch(() => {});
+    await stopApp(modal, app).catch(() => {});
   }
+  return session;
+}
+
+function toSession(
+  { id: appId, name, stoppedAt = 0 }: { id: string; name: string; stoppedAt?: number },
+  settings: Settings,
+  sandboxes: SandboxInfo[],
+): Session | undefined {
+  const sandbox = sandboxes.find(({ taskInfo }) => !taskInfo?.finishedAt) ?? sandboxes[0];
   if (!sandbox) return undefined;
-  const state = endedAt ? "ended" : startedAt ? "running" : "starting";
   const { id: sandboxId, taskInfo } = sandbox;
-  return { ...settings, name: nameOf(app), appId, sandboxId, state, startedAt, endedAt, result: taskInfo?.result };
+  const startedAt = dateOf(taskInfo?.startedAt ?? 0);
+  const endedAt = dateOf(taskInfo?.finishedAt || stoppedAt);
+  const state = endedAt ? "ended" : startedAt ? "running" : "starting";
+  return { ...settings, name, appId, sandboxId, state, startedAt, endedAt, result: taskInfo?.result };
 }
 
 /** The app of an exported script has only a description. */

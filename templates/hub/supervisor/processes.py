@@ -13,7 +13,6 @@ from pathlib import Path, PurePath
 import psutil
 
 PR_SET_CHILD_SUBREAPER = 36
-SAVE_SECONDS = 15
 INTERPRETER = re.compile(r"python[\d.]*|bash|sh|zsh|node|Rscript|julia|perl|ruby")
 OPTIONS_WITH_A_VALUE = {"-W", "-X", "-o", "--rcfile", "--init-file"}
 OWN_FOLDER = Path(__file__).parent
@@ -45,12 +44,14 @@ def reap_orphans(awaited: Container[int | None]) -> None:
 
 
 def scripts() -> list[psutil.Process]:
-    found = []
-    for process in descendants():
-        with contextlib.suppress(psutil.Error):
-            if is_script(process.cmdline(), Path(process.cwd())) and process.status() != psutil.STATUS_STOPPED:
-                found.append(process)
-    return found
+    return list(filter(runs_script, descendants()))
+
+
+def runs_script(process: psutil.Process) -> bool:
+    try:
+        return is_script(process.cmdline(), Path(process.cwd())) and process.status() != psutil.STATUS_STOPPED
+    except psutil.Error:
+        return False
 
 
 def is_script(command: list[str], cwd: Path) -> bool:
@@ -77,35 +78,25 @@ def is_script(command: list[str], cwd: Path) -> bool:
     return False
 
 
-def interrupt(processes: list[psutil.Process]) -> None:
-    """Presses Ctrl-C, which unlike SIGTERM lets a Python script close its files, and waits while they save."""
-    family = set(processes)
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            family.update(process.children(recursive=True))
-    send(family, signal.SIGINT)
-    wait_for(processes)
-
-
-def stop_all(shells: Container[int]) -> None:
+def stop_all(shells: Container[int], deadline: float) -> None:
     """Ends every process, politely at first. Jupyter shuts its kernels down by itself."""
     processes = descendants()
     for process in processes:
         with contextlib.suppress(psutil.Error):
             if "ipykernel_launcher" not in process.cmdline():
                 process.send_signal(signal.SIGHUP if process.pid in shells else signal.SIGTERM)
-    wait_for(processes)
-    send(descendants(), signal.SIGKILL)
+    wait_for(processes, deadline)
+    kill(descendants())
 
 
-def send(processes: Iterable[psutil.Process], number: int) -> None:
+def kill(processes: Iterable[psutil.Process]) -> None:
     for process in processes:
         with contextlib.suppress(psutil.Error):
-            process.send_signal(number)
+            process.kill()
 
 
-def wait_for(processes: list[psutil.Process]) -> None:
-    deadline = time.monotonic() + SAVE_SECONDS
+def wait_for(processes: list[psutil.Process], deadline: float) -> None:
+    """`deadline` is a reading of `time.monotonic`."""
     while any(map(is_alive, processes)) and time.monotonic() < deadline:
         time.sleep(0.05)
 

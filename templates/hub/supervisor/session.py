@@ -1,5 +1,6 @@
 """What runs in a session, whether any of it is active, and why it ended."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -9,19 +10,29 @@ from pathlib import Path
 
 import gpu
 import processes
+import psutil
+import saving
+from job import Job, NotStartedError
 from meter import Meter
 from notebook_server import NotebookServer
 from usage import Sample
 
-NOT_STARTED_EXIT_CODE = 126
+# Modal kills a container 30 seconds after its notice of a preemption, and the report has to be written by then.
+SAVE_SECONDS = 25
+KILL_SECONDS = 27
+QUIT_SECONDS = 15
+BACKGROUND_POLL_SECONDS = 0.2
+BACKGROUND_NOTICE_SECONDS = 2
 
 
 class Session:
     def __init__(self, workspace: Path) -> None:
         self.workspace = workspace
-        self.environment = {**os.environ, "PYTHONUNBUFFERED": "1"}
+        path = os.pathsep.join(filter(None, [str(saving.HOOKS), os.environ.get("PYTHONPATH")]))
+        self.environment = {**os.environ, "PYTHONUNBUFFERED": "1", "PYTHONPATH": path}
         self.server: NotebookServer | None = None
-        self.script: subprocess.Popen[bytes] | None = None
+        self.script: Job | None = None
+        self.jobs: list[Job] = []
         self.shells: set[int] = set()
         self.claimed = False
         self.last_active = time.monotonic()
@@ -36,27 +47,29 @@ class Session:
         self._end_with(server.start(self.environment))
 
     def start_script(self, command: list[str]) -> None:
-        # As in a shell at the top of the project, a script in a subfolder can import the project's packages.
-        path = os.pathsep.join(filter(None, [str(self.workspace), os.environ.get("PYTHONPATH")]))
         try:
-            self.script = subprocess.Popen(
-                command, cwd=self.workspace, env={**self.environment, "PYTHONPATH": path}, stdin=subprocess.DEVNULL
-            )
-        except OSError as error:
-            print(f"m-gpux: cannot run {command[0]}: {error.strerror}", file=sys.stderr)
-            self.end("finished", NOT_STARTED_EXIT_CODE)
+            self.script = self.start_job(command)
+        except NotStartedError as error:
+            print(error, file=sys.stderr)
+            self.end("finished", error.exit_code)
         else:
-            self._end_with(self.script)
+            threading.Thread(target=self._end_after, args=(self.script,), daemon=True).start()
+
+    def start_job(self, command: list[str], output: int | None = None) -> Job:
+        job = Job(command, self.workspace, self.environment, output)
+        self.jobs.append(job)
+        return job
 
     def touch(self) -> None:
         self.last_active = time.monotonic()
 
     def observe(self) -> Sample:
         """Takes one look at everything, and restarts the idle clock if any of it is at work."""
-        if self.script:
+        running = [job.process.pid for job in self.jobs if job.process.returncode is None]
+        if running:
             self.touch()
         server_pid = self.server.pid if self.server else None
-        processes.reap_orphans(awaited={server_pid, self.script.pid if self.script else None, *self.shells})
+        processes.reap_orphans(awaited={server_pid, *running, *self.shells})
         # An open tab keeps the server itself a little busy.
         load = self._meter.read(unwatched=server_pid)
         gpus = gpu.read_gpus()
@@ -72,6 +85,9 @@ class Session:
 
     def end(self, reason: str, exit_code: int) -> None:
         """The first reason given stands."""
+        if reason == "idle" and self.script:
+            # The script has ended, and what it left behind only waits.
+            reason, exit_code = "finished", self.script.wait()
         with self._ending:
             if not self.ended.is_set():
                 self.reason, self.exit_code = reason, exit_code
@@ -82,13 +98,24 @@ class Session:
         threading.Thread(target=self.end, args=(reason, exit_code), daemon=True).start()
 
     def wind_down(self) -> None:
-        if not self.script:
-            processes.interrupt(processes.scripts())
-        elif self.script.returncode is None:
-            processes.interrupt(processes.descendants())
+        started = time.monotonic()
+        savers = saving.ask_to_save([*processes.scripts(), *(each for job in self.jobs for each in job.members())])
         if self.server and self.reason != "idle":
             self.server.await_autosave()
-        processes.stop_all(self.shells)
+        processes.wait_for(savers, started + SAVE_SECONDS)
+        processes.stop_all(self.shells, min(time.monotonic() + QUIT_SECONDS, started + KILL_SECONDS))
+
+    def _end_after(self, script: Job) -> None:
+        exit_code = script.wait()
+        notice_at: float | None = time.monotonic() + BACKGROUND_NOTICE_SECONDS
+        # One look can miss a process that is replaced by its child at that moment.
+        while (left := script.members() or script.members()) and not self.ended.wait(BACKGROUND_POLL_SECONDS):
+            if notice_at and time.monotonic() > notice_at:
+                with contextlib.suppress(psutil.Error):
+                    names = ", ".join(sorted({process.name() for process in left}))
+                    print(f"m-gpux: waiting for what the command left in the background: {names}", file=sys.stderr)
+                    notice_at = None
+        self.end("finished", exit_code)
 
     def _end_with(self, process: subprocess.Popen[bytes]) -> None:
         def wait() -> None:

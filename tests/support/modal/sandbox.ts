@@ -8,6 +8,8 @@ const GPU_TYPE = /^(T4|L4|A10G?|L40S|A100(-[48]0GB)?|RTX-PRO-6000|H100!?|H200|B2
 const MAX_TIMEOUT_SECS = 86_400;
 /** Far shorter than Modal's long polls, so that every caller has to ask again. */
 const POLL_MS = 1000;
+const PREEMPTION_GRACE_MS = 30_000;
+const KILLED_FOR_MEMORY = 10;
 
 /**
  * Sandboxes of both backends: `{ id, version, app, task, name, tags, definition, env, tunnels, output }`, where
@@ -40,13 +42,19 @@ export function install(modal) {
     return modal.add("sb", { id, version, workspace: app.workspace, app, task, ...defaults, ...fields });
   };
 
-  /** Takes the machine away, after a SIGTERM that the command has time to act on. */
-  modal.preempt = async (sandbox) => {
+  /** Interrupts the command, and takes the machine away when it has ended or `graceMs` is over. */
+  modal.preempt = async (sandbox, { graceMs = PREEMPTION_GRACE_MS } = {}) => {
+    if (!sandbox.task.gpuType) throw new Error("Modal preempts only sandboxes that have a GPU");
     sandbox.task.result = { status: Result.internalFailure, exception: "Container terminated due to preemption" };
     sandbox.process?.kill("SIGUSR1");
+    const timer = setTimeout(() => sandbox.process?.kill(), graceMs);
     await sandbox.process?.exited;
+    clearTimeout(timer);
     await modal.stopTask(sandbox.task);
   };
+
+  /** Kills the whole sandbox with no notice, as Modal does when it uses too much memory. */
+  modal.killForMemory = (sandbox) => end(modal, sandbox, { status: KILLED_FOR_MEMORY, exitcode: 137 });
 
   function create({ appId, definition, tags, secretSources = [] }, call, version) {
     const app = modal.liveApp(call, appId);

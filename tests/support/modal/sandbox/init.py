@@ -1,7 +1,7 @@
 """Runs a command as a container would: init.py COMMAND...
 
 Nothing that the command starts outlives it. SIGTERM, or the death of the test, kills it all at once.
-SIGUSR1 is passed on as SIGTERM: the notice that Modal gives before a preemption.
+SIGUSR1 is passed on as SIGINT: the notice that Modal gives before a preemption.
 """
 
 import contextlib
@@ -29,7 +29,7 @@ def main() -> int:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(137))
     try:
         child = subprocess.Popen(sys.argv[1:])
-        signal.signal(signal.SIGUSR1, lambda *_: child.terminate())
+        signal.signal(signal.SIGUSR1, lambda *_: child.send_signal(signal.SIGINT))
         while os.getppid() == parent:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 code = child.wait(1)
