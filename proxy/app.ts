@@ -4,26 +4,25 @@ import type { Notify } from "./background.ts";
 import { type OpenApiDocument, openApiDocument } from "./docs/openapi.ts";
 import { DOCS_POLICY, docsPage } from "./docs/page.ts";
 import { ApiError, invalidRequest } from "./errors.ts";
-import { admit } from "./guards/admit.ts";
 import { authenticate } from "./guards/auth.ts";
 import { allowOrigin, preflight } from "./guards/cors.ts";
+import { noSuchRoute, pickModel, spellingsOf } from "./guards/slips.ts";
 import type { KeyRing } from "./keys/key_ring.ts";
-import type { Quotas } from "./keys/quotas.ts";
 import type { Handler } from "./listener.ts";
 import type { Monitor } from "./metrics/monitor.ts";
 import { PROMETHEUS_TYPE } from "./metrics/prometheus.ts";
 import { CANCELLED, type Traffic } from "./metrics/traffic.ts";
 import { statusPage } from "./pages/status.ts";
+import type { Intake } from "./relay/engine_request.ts";
 import { Exchange } from "./relay/exchange.ts";
 import { Relay, type RelayOptions } from "./relay/relay.ts";
-import { INFERENCE_ROUTES, type Route } from "./routes.ts";
+import { INFERENCE_ROUTES, MODEL_LIST, type Route } from "./routes.ts";
 
 export interface AppOptions extends RelayOptions {
   keys: KeyRing;
-  quotas: Quotas;
+  intake: Intake;
   traffic: Traffic;
   monitor: Monitor;
-  notify: Notify;
 }
 
 const FRESH = { "cache-control": "no-store" };
@@ -35,7 +34,7 @@ const RELAYED = new Response(null, { status: CANCELLED });
  * plain functions, as Hono's chain of middleware takes several promises for each link.
  */
 export function createApp(options: AppOptions): Handler {
-  const { keys, monitor, limits, notify } = options;
+  const { keys, intake, monitor, limits, notify } = options;
   const app = new Hono<{ Bindings: HttpBindings }>();
   const relay = new Relay(options);
   const reference = (): OpenApiDocument => openApiDocument(limits, options.status.model);
@@ -53,7 +52,13 @@ export function createApp(options: AppOptions): Handler {
     authenticate(c.env.incoming, keys);
     return c.body(monitor.metrics(), 200, { "content-type": PROMETHEUS_TYPE });
   });
-  for (const route of INFERENCE_ROUTES) app.on(route.method, route.path, (c) => infer(route, c.env, relay, options));
+  for (const route of INFERENCE_ROUTES) {
+    app.on(route.method, spellingsOf(route.path), (c) => infer(route, c.env, intake, relay, options));
+  }
+  app.on("GET", spellingsOf("/v1/models/:id{.+}"), (c) => {
+    const reshape = (list: string): string => pickModel(list, c.req.param("id") ?? "");
+    return infer(MODEL_LIST, c.env, async (exchange) => ({ ...await intake(exchange), reshape }), relay, options);
+  });
 
   const methods = new Map(app.routes.map(({ path, method }) => [path, method]));
   app.options("*", (c) => preflight(c.env.incoming));
@@ -62,7 +67,7 @@ export function createApp(options: AppOptions): Handler {
     const method = methods.get(c.req.path);
     if (method) c.env.outgoing.setHeader("allow", method);
     if (method) throw invalidRequest(405, `This route takes ${method}, not ${c.req.method}.`);
-    throw invalidRequest(404, "No such route. /docs lists them; for OpenAI's clients the base URL ends in /v1.");
+    throw noSuchRoute(c.req.path);
   });
   app.onError((error) => asApiError(error, notify).response());
 
@@ -73,18 +78,22 @@ export function createApp(options: AppOptions): Handler {
 }
 
 /** Sees a request to an inference route through. Its slot is held until its answer has left, or its client has. */
-async function infer(route: Route, bindings: HttpBindings, relay: Relay, options: AppOptions): Promise<Response> {
-  const { keys, quotas, slots, traffic, notify } = options;
+async function infer(
+  route: Route,
+  bindings: HttpBindings,
+  intake: Intake,
+  relay: Relay,
+  { traffic, notify }: AppOptions,
+): Promise<Response> {
   const exchange = new Exchange(route, bindings.incoming, bindings.outgoing, traffic);
   traffic.begin();
   try {
-    admit(exchange, authenticate(bindings.incoming, keys), slots, quotas);
-    await relay.handle(exchange);
+    await relay.handle(exchange, await intake(exchange));
   } catch (error) {
     exchange.fail(asApiError(error, notify));
   } finally {
-    if (exchange.usage) await exchange.closed;
-    slots.free(exchange);
+    if (exchange.hasSlot) await exchange.closed;
+    exchange.end();
     traffic.end(exchange.outcome, performance.now() - exchange.startedAt);
   }
   return RELAYED;

@@ -1,3 +1,5 @@
+import type { Member } from "./relay/body/outline.ts";
+
 /** Which API a route speaks. It decides how a stream reports usage, ends and fails. */
 export type Dialect = "openai" | "anthropic" | "responses";
 
@@ -11,22 +13,46 @@ export interface Route {
   /** Its streams report usage only when `stream_options` asks. */
   hasStreamOptions?: boolean;
   multipart?: boolean;
+  /** The members that limit the length of an answer. The first is the one that most engines know. */
+  lengthFields?: readonly Member[];
+  /** The route that takes the same body, and counts its prompt. */
+  countedBy?: string;
 }
 
 function post(path: string, summary: string, tokens: Route["tokens"], rest: Partial<Route> = {}): Route {
   return { method: "POST", path, summary, dialect: "openai", tokens, ...rest };
 }
 
+export const MODEL_LIST: Route = {
+  method: "GET",
+  path: "/v1/models",
+  summary: "List the models",
+  dialect: "openai",
+  tokens: "none",
+};
+
+const COMPLETIONS = { hasStreamOptions: true, lengthFields: ["max_tokens"], countedBy: "/tokenize" } as const;
+
 /**
  * All that can reach the engine. A prefix would not do: vLLM keeps routes that load adapters under `/v1`, and adds
  * routes in most releases.
  */
 export const INFERENCE_ROUTES: readonly Route[] = [
-  { method: "GET", path: "/v1/models", summary: "List the models", dialect: "openai", tokens: "none" },
-  post("/v1/chat/completions", "Continue a conversation", "generation", { hasStreamOptions: true }),
-  post("/v1/completions", "Continue a text", "generation", { hasStreamOptions: true }),
-  post("/v1/responses", "Answer in OpenAI's Responses format", "generation", { dialect: "responses" }),
-  post("/v1/messages", "Answer in Anthropic's Messages format", "generation", { dialect: "anthropic" }),
+  MODEL_LIST,
+  post("/v1/chat/completions", "Continue a conversation", "generation", {
+    ...COMPLETIONS,
+    lengthFields: ["max_tokens", "max_completion_tokens"],
+  }),
+  post("/v1/completions", "Continue a text", "generation", COMPLETIONS),
+  post("/v1/responses", "Answer in OpenAI's Responses format", "generation", {
+    dialect: "responses",
+    lengthFields: ["max_output_tokens"],
+  }),
+  post("/v1/messages", "Answer in Anthropic's Messages format", "generation", {
+    dialect: "anthropic",
+    lengthFields: ["max_tokens"],
+    countedBy: "/v1/messages/count_tokens",
+  }),
   post("/v1/messages/count_tokens", "Count the tokens of Anthropic messages", "none", { dialect: "anthropic" }),
   post("/tokenize", "Turn text into tokens", "none"),
   post("/detokenize", "Turn tokens into text", "none"),

@@ -8,12 +8,15 @@ import { EngineClient } from "./engine/client.ts";
 import { EngineStatus } from "./engine/status.ts";
 import { supervise } from "./engine/supervisor.ts";
 import { watchUpstream } from "./engine/upstream.ts";
+import { HANG_CHECKS, Watchdog } from "./engine/watchdog.ts";
 import { shuttingDown } from "./errors.ts";
 import { checkConfig, DEFAULT_LIMITS, DEFAULT_TIMINGS, type ProxyConfig } from "./formats/config.ts";
 import type { EngineFailure } from "./formats/engine_log.ts";
 import { METRICS_FOLDER } from "./formats/snapshot.ts";
 import type { EngineState } from "./formats/stats.ts";
 import { USAGE_FOLDER } from "./formats/usage.ts";
+import { keyedIntake } from "./guards/intake.ts";
+import { type Network, PUBLIC_NETWORK } from "./guards/media/download.ts";
 import { KeyRing } from "./keys/key_ring.ts";
 import { Quotas } from "./keys/quotas.ts";
 import { UsageLog } from "./keys/usage_log.ts";
@@ -30,6 +33,8 @@ export interface ProxyHooks {
   onNotice?(message: string): void;
   /** The first state, and each change of state or of loading phase. */
   onState?(state: EngineState): void;
+  /** Where the media of prompts may come from, in place of the public internet. */
+  mediaNetwork?: Network;
 }
 
 export interface RunningProxy {
@@ -82,15 +87,20 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers());
   await Promise.all([keys.reload(), usageLog.resume().then(readUsage)]);
 
-  const app = createApp({ ...parts, keys, quotas: new Quotas(usageLog), monitor, notify });
+  const memory = { freeBytes: limits.bodyMemoryBytes };
+  const mediaNetwork = config.allowPrivateMedia ? undefined : hooks.mediaNetwork ?? PUBLIC_NETWORK;
+  const intake = keyedIntake({ ...parts, keys, quotas: new Quotas(usageLog), memory, mediaNetwork });
+  const app = createApp({ ...parts, keys, intake, memory, monitor, notify });
   const { server, ...address } = await listen(app, host, port, timings.stallMs);
   hooks.onState?.(status.state);
 
   const context = { ...parts, signal, onLog, notify };
+  const watchdog = new Watchdog(context);
   const every = (ms: number, task: () => unknown): Promise<void> => repeat(ms, signal, task);
   // Each has a loop of its own, so that a slow nvidia-smi or engine never holds up a revocation or a save.
   const background = Promise.all([
     isUpstream ? watchUpstream(context) : supervise(source, context),
+    timings.hangMs > 0 && every(timings.hangMs / HANG_CHECKS, () => watchdog.check()),
     every(timings.stallMs / 10, () => parts.slots.dropStalled(timings.stallMs)),
     every(timings.keyReloadMs, () => keys.reload()),
     every(timings.saveMs, () => saveUsage().then(readUsage).then(saveSnapshot)),
@@ -120,7 +130,7 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
 /** Takes no new requests, waits for those in flight until `deadline()`, and ends the rest with an error. */
 async function drain(server: Server, slots: Slots, status: EngineStatus, deadline: () => number): Promise<void> {
   const emptied = async (until: () => number): Promise<void> => {
-    while (slots.size > 0 && performance.now() < until()) await sleep(DRAIN_POLL_MS);
+    while (slots.exchanges.length > 0 && performance.now() < until()) await sleep(DRAIN_POLL_MS);
   };
   slots.closed = true;
   status.close();

@@ -41,6 +41,7 @@ export const SCHEMAS = {
     phase: TEXT_OR_NULL,
     failure: { ...object<JsonObject>({ kind: TEXT, cause: TEXT, fix: TEXT }), type: ["object", "null"] },
     restarts: COUNT,
+    hangs: COUNT,
   }),
   Stats: object<Stats>({
     status: STATUS,

@@ -53,7 +53,7 @@ export class EngineClient {
   }
 
   /** A GET of the proxy's own. Gives `undefined` if no whole answer comes in time. */
-  probe(path: string, signal: AbortSignal): Promise<ProbeReply | undefined> {
+  probe(path: string, signal: AbortSignal, timeoutMs = PROBE_TIMEOUT_MS): Promise<ProbeReply | undefined> {
     if (signal.aborted) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const request = this.request("GET", path, []);
@@ -66,7 +66,7 @@ export class EngineClient {
         request.destroy();
         settle();
       };
-      const timer = setTimeout(giveUp, PROBE_TIMEOUT_MS);
+      const timer = setTimeout(giveUp, Math.min(timeoutMs, PROBE_TIMEOUT_MS));
       signal.addEventListener("abort", giveUp);
       request.on("error", (error) => this.lastFailure = codeOf(error));
       request.on("error", giveUp).end().on("response", (reply) => {

@@ -51,6 +51,11 @@ export async function runEngine(config: CommandEngine, context: EngineContext): 
 
   const exit = new AbortController();
   process.exited.then(() => exit.abort());
+  let hang: string | undefined;
+  status.onHang = (cause) => {
+    hang = cause;
+    exit.abort();
+  };
   const over = AbortSignal.any([context.signal, exit.signal]);
   let readyForMs: number | undefined;
   if (await becomesReady(config.readyPath ?? "/v1/models", context, over)) {
@@ -64,7 +69,7 @@ export async function runEngine(config: CommandEngine, context: EngineContext): 
 
   const timedOut = !over.aborted;
   await process.end(timings.killAfterMs);
-  const ending = timedOut ? tooSlow(timings.startTimeoutMs) : exited(await process.exited);
+  const ending = hang ? hung(hang) : timedOut ? tooSlow(timings.startTimeoutMs) : exited(await process.exited);
   return { readyForMs, failure: log.recognised ?? { ...ending, detail: log.lastError ?? log.lastLine } };
 }
 
@@ -72,8 +77,9 @@ async function becomesReady(path: string, context: EngineContext, over: AbortSig
   const { engine, status, timings } = context;
   const deadline = performance.now() + timings.startTimeoutMs;
   while (!over.aborted && performance.now() < deadline) {
-    if ((await engine.probe(path, over))?.status === 200) {
-      if (status.model === null) status.learnModel((await engine.probe("/v1/models", over))?.text ?? "");
+    const reply = await engine.probe(path, over);
+    if (reply?.status === 200) {
+      status.learnModel((path === "/v1/models" ? reply : await engine.probe("/v1/models", over))?.text ?? "");
       return !over.aborted;
     }
     await pause(POLL_MS, over);
@@ -129,6 +135,10 @@ function cannotRun(program: string | undefined, error: unknown): EngineFailure {
 function tooSlow(timeoutMs: number): EngineFailure {
   const cause = `The engine was not ready after ${Math.round(timeoutMs / 1000)} s`;
   return { kind: "start_timeout", cause, fix: "Start it again: what it has downloaded is kept." };
+}
+
+function hung(cause: string): EngineFailure {
+  return { kind: "hung", cause, fix: "Look for the reason in the engine's log." };
 }
 
 function exited({ code, signal }: Deno.CommandStatus): EngineFailure {

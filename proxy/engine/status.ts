@@ -1,12 +1,17 @@
 import type { EngineFailure } from "../formats/engine_log.ts";
-import { isObject, tryParseJson } from "../formats/json.ts";
+import { isCount, isObject, tryParseJson } from "../formats/json.ts";
 import type { EngineState } from "../formats/stats.ts";
 
 /** What is known of the engine, and the requests that wait for it. */
 export class EngineStatus {
   state: EngineState;
   model: string | null;
+  /** The most tokens that a prompt and its answer can have together, if the engine has said. */
+  contextLength: number | null = null;
   restarts = 0;
+  hangs = 0;
+  /** Set by whoever looks after the engine. It gets a sentence without a full stop. */
+  onHang: ((cause: string) => void) | undefined;
   /** Whether requests should wait instead of trying the engine. */
   holdsRequests = true;
   /** Set when a request could not reach the engine, and cleared by whoever looks into that. */
@@ -46,11 +51,17 @@ export class EngineStatus {
     if (!holdsRequests) this.#release();
   }
 
-  /** Takes the model's name from the body of `/v1/models`, unless it is known. */
+  /** Takes the context length from the body of `/v1/models`, and the model's name unless it is known. */
   learnModel(modelList: string): void {
     const list = tryParseJson(modelList);
     const first: unknown = isObject(list) && Array.isArray(list.data) ? list.data[0] : undefined;
     if (isObject(first) && typeof first.id === "string") this.model ??= first.id;
+    if (isObject(first) && isCount(first.max_model_len)) this.contextLength = first.max_model_len || null;
+  }
+
+  reportHang(cause: string): void {
+    this.hangs++;
+    this.onHang?.(cause);
   }
 
   /** Calls `resume` when requests need wait no longer. The result takes it off the list. */

@@ -9,6 +9,10 @@ export async function watchUpstream(context: EngineContext): Promise<void> {
   if (signal.aborted) return;
   if (failure) return status.set({ status: "failed", failure });
   status.set({ status: "ready" });
+  status.onHang = (cause) => {
+    status.inDoubt = true;
+    context.notify(`${cause}. m-gpux did not start ${engine.address}, so restart that server yourself.`);
+  };
 
   // It is asked again only after a request has failed, since asking may keep a paid server awake.
   while (!signal.aborted) {

@@ -23,6 +23,21 @@ export interface UpstreamEngine {
 export const DEFAULT_LIMITS = {
   maxInflight: 150,
   maxBodyBytes: 64 * 2 ** 20,
+  /** Values of any kind in one JSON body, and objects and lists among them. The engine would parse them all. */
+  maxBodyValues: 2_000_000,
+  maxBodyContainers: 100_000,
+  /** The memory that all requests and replies share. What does not fit waits in temporary files. */
+  bodyMemoryBytes: 16 * 2 ** 20,
+  /**
+   * The length of an answer that is not streamed and names none, or 0 for no such limit. With `timings.unwatchedMs`
+   * it bounds a request behind a relay that does not say when a client leaves before its answer has begun.
+   */
+  unwatchedTokens: 0,
+  /**
+   * About how often all streams together may write in a second, or 0 for as often as they like. Under load each then
+   * holds its events for up to a second and joins them, but never its first token. For a relay that pays by the write.
+   */
+  streamWritesPerSecond: 0,
   /** Crashes in a row after which the engine is given up. */
   maxRestarts: 5,
 };
@@ -38,6 +53,14 @@ export const DEFAULT_TIMINGS = {
   restartDelayMs: 1000,
   /** After this long without a crash, earlier crashes no longer count. */
   stableAfterMs: 600_000,
+  /** How long the engine may have work and make no progress before it counts as hung, or 0 for ever. */
+  hangMs: 300_000,
+  /** How long the engine may take over an answer that is not streamed, or 0 for ever. See `limits.unwatchedTokens`. */
+  unwatchedMs: 0,
+  /** How long a request waits for tokens that are reserved for its key's other requests. */
+  quotaWaitMs: 60_000,
+  /** How long all the media of one prompt may take to download. */
+  mediaMs: 30_000,
   /** How long a stream is silent before it gets a comment. */
   heartbeatMs: 15_000,
   /** How long a client may stop reading or sending before it is dropped. */
@@ -72,6 +95,8 @@ export interface ProxyConfig {
   /** The name that `/stats` shows. Defaults to the engine's first model. */
   model?: string;
   engine: CommandEngine | UpstreamEngine;
+  /** Passes the media addresses in prompts to the engine, which fetches them from any network that it can reach. */
+  allowPrivateMedia?: boolean;
   limits?: Partial<Limits>;
   timings?: Partial<Timings>;
 }
@@ -96,6 +121,7 @@ export function checkConfig(config: unknown): ProxyConfig {
   expect(isCount(port) && port <= 65535, '"port"', "a number from 0 to 65535");
   const isFileName = typeof instance === "string" && /^\w[\w.-]{0,99}$/.test(instance);
   expect(isFileName, '"instance"', "at most 100 letters, digits, dots and dashes");
+  expect(typeof (config.allowPrivateMedia ?? false) === "boolean", '"allowPrivateMedia"', "true or false");
   checkEngine(config.engine);
   checkSettings(config.limits ?? {}, "limits", DEFAULT_LIMITS);
   checkSettings(config.timings ?? {}, "timings", DEFAULT_TIMINGS);

@@ -15,8 +15,10 @@ export interface Health {
   phase: LoadingPhase | null;
   /** Set once failed. */
   failure: EngineFailure | null;
-  /** How often the engine was started again after a crash. */
+  /** How often the engine was started again after a crash or a hang. */
   restarts: number;
+  /** How often it had work and made no progress. Missing in the snapshots of earlier versions. */
+  hangs?: number;
 }
 
 /** The machine at one moment. Whatever cannot be measured is null, never 0. */

@@ -1,20 +1,69 @@
-import { ApiError, shuttingDown } from "../errors.ts";
+import { ApiError } from "../errors.ts";
 import type { ApiKey } from "../keys/key_ring.ts";
-import type { Quotas } from "../keys/quotas.ts";
+import type { Demand, Quotas, Reservation } from "../keys/quotas.ts";
 import type { Exchange } from "../relay/exchange.ts";
-import type { Slots } from "../relay/slots.ts";
+import { type Slots, tooMany } from "../relay/slots.ts";
 
 /**
- * Gives a request a slot, which the caller must free, and charges it to its key.
+ * Lets a request send its body. Whatever can be refused from the headers alone is refused here.
  *
  * @throws {ApiError} If no slot is free, or the key is at one of its limits.
  */
 export function admit(exchange: Exchange, key: ApiKey, slots: Slots, quotas: Quotas): void {
-  if (slots.closed) throw shuttingDown();
-  if (slots.size >= slots.limit) {
-    const message = `Too many concurrent requests: the limit is ${slots.limit}. Try again shortly.`;
-    throw new ApiError(429, "rate_limit_error", message, { afterSeconds: 1 });
+  const nowMs = Date.now();
+  slots.checkRoom();
+  // Uploads hold no slot, so this is all that bounds their number.
+  const limit = Math.min(key.maxConcurrent, slots.limit);
+  if (slots.exchanges.length >= limit) {
+    const own = slots.exchanges.filter((other) => other.owner === key.sha256 && !other.isInterrupted);
+    if (own.length >= limit) throw tooMany(`this API key may have ${limit} at a time`);
   }
-  exchange.usage = quotas.spend(key, Date.now());
-  slots.take(exchange);
+  if (exchange.route.tokens !== "none") quotas.checkTokens(key, nowMs);
+  quotas.countRequest(key, nowMs);
+  exchange.owner = key.sha256;
+  slots.enter(exchange);
+}
+
+/**
+ * Sets tokens aside until the exchange ends. If the key's other requests might need them, it waits for those first.
+ *
+ * @throws {ApiError} 429 if the key has too few, or they are not free within `waitMs`.
+ */
+export function reserve(
+  exchange: Exchange,
+  key: ApiKey,
+  demand: Demand,
+  quotas: Quotas,
+  waitMs: number,
+): Promise<Reservation> {
+  return exchange.step((resolve, reject) => {
+    const stop = (): void => {
+      clearTimeout(timer);
+      leave();
+    };
+    const attempt = (): void => {
+      try {
+        const reservation = quotas.reserve(key, demand, exchange, Date.now());
+        if (!reservation) return;
+        exchange.atEnd(reservation.release);
+        resolve(reservation);
+      } catch (error) {
+        reject(error);
+      }
+      stop();
+    };
+    const timer = setTimeout(() => {
+      stop();
+      reject(stillReserved());
+    }, waitMs);
+    const leave = quotas.onRelease(key, attempt);
+    attempt();
+    return stop;
+  });
+}
+
+function stillReserved(): ApiError {
+  const message = "The tokens that this API key has left today are set aside for its other requests. " +
+    "Try again when they end, or give each request a smaller max_tokens.";
+  return new ApiError(429, "rate_limit_error", message, { afterSeconds: 5 });
 }

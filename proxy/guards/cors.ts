@@ -7,7 +7,10 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 export function allowOrigin({ headers }: IncomingMessage, outgoing: ServerResponse): void {
   if (!headers.origin) return;
   outgoing.setHeader("access-control-allow-origin", "*");
-  outgoing.setHeader("access-control-expose-headers", "retry-after, retry-after-ms, x-should-retry, x-request-id");
+  outgoing.setHeader(
+    "access-control-expose-headers",
+    "retry-after, retry-after-ms, x-should-retry, x-request-id, x-mgpux-max-tokens",
+  );
 }
 
 export function preflight({ headers }: IncomingMessage): Response {

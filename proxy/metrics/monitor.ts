@@ -53,7 +53,7 @@ export class Monitor {
   }
 
   metrics(): string {
-    return renderMetrics(this.stats(), this.#sources.status.restarts, this.#sources.traffic);
+    return renderMetrics(this.stats(), this.#sources.status, this.#sources.traffic);
   }
 
   sampleMachine(signal: AbortSignal): Promise<void> {
@@ -83,7 +83,7 @@ export class Monitor {
   }
 
   #fullHealth(): Health {
-    const { status: { state, restarts }, slots } = this.#sources;
+    const { status: { state, restarts, hangs }, slots } = this.#sources;
     return {
       status: state.status,
       vllm_ready: state.status === "ready",
@@ -91,6 +91,7 @@ export class Monitor {
       phase: state.status === "loading" ? state.phase : null,
       failure: state.status === "failed" ? state.failure : null,
       restarts,
+      hangs,
     };
   }
 }

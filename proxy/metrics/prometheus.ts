@@ -9,13 +9,14 @@ export const PROMETHEUS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 type Sample = [suffix: string, value: number | null];
 
 /** The body of `/metrics`, in Prometheus's base units. Like `/stats`, it names no keys. */
-export function renderMetrics(stats: Stats, restarts: number, traffic: Traffic): string {
+export function renderMetrics(stats: Stats, engine: { restarts: number; hangs: number }, traffic: Traffic): string {
   const perGpu = (read: (gpu: GpuStats) => number | null): Sample[] =>
     stats.gpus.map((gpu) => [`{gpu="${gpu.index}"}`, read(gpu)]);
   return [
     gauge("uptime_seconds", "Time since the proxy started.", stats.uptime_seconds),
     gauge("engine_ready", "1 if the engine is ready.", Number(stats.status === "ready")),
-    counter("engine_restarts_total", "Restarts after a crash.", restarts),
+    counter("engine_restarts_total", "Restarts after a crash or a hang.", engine.restarts),
+    counter("engine_hangs_total", "Times that the engine had work and made no progress.", engine.hangs),
     gauge("inflight_requests", "Requests that hold a slot.", stats.inflight_requests),
     gauge("inflight_limit", "The number of slots.", stats.max_inflight_limit),
     gauge("waiting_requests", "Requests held until the model has loaded.", stats.waiting_requests),

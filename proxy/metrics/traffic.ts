@@ -10,6 +10,8 @@ const RATE_SECONDS = 10;
 export class Traffic {
   readonly latency = new Durations();
   readonly firstToken = new Durations();
+  /** Grows whenever the engine gives output. */
+  progress = 0;
   readonly #startedAtMs = Date.now();
   readonly #recentRequests = new RollingCount(RATE_SECONDS);
   readonly #recentTokens = new RollingCount(RATE_SECONDS);

@@ -4,9 +4,8 @@ import { ApiError } from "../errors.ts";
 import type { KeyUsage } from "../formats/usage.ts";
 import { CANCELLED, type Traffic } from "../metrics/traffic.ts";
 import type { Route } from "../routes.ts";
-import { endWith } from "./bytes.ts";
 
-const HUNG_UP = new ApiError(CANCELLED, "cancelled", "The client hung up");
+export const HUNG_UP = new ApiError(CANCELLED, "cancelled", "The client hung up");
 
 /** Starts some work, and gives a function that stops it. */
 type Work<T> = (resolve: (value: T) => void, reject: (error: unknown) => void) => () => void;
@@ -19,6 +18,13 @@ export class Exchange {
   outcome = CANCELLED;
   /** Where its tokens are charged, once it is admitted. */
   usage: KeyUsage | undefined;
+  /** The hash of its key, where it has one. */
+  owner: string | undefined;
+  hasSlot = false;
+  /** Whether the engine has it, and has yet to finish its answer. */
+  isAtEngine = false;
+  /** Whether its prompt was counted by the engine. */
+  hasExactPrompt = false;
   /** Whether the answer is an event stream, in which an error can still be told. */
   streaming = false;
   /** Since when the client has left some of the answer unread, in milliseconds since the epoch. */
@@ -28,6 +34,7 @@ export class Exchange {
   #completionTokens = 0;
   #interruption: ApiError | undefined;
   #stopStep: ((error: ApiError) => void) | undefined;
+  readonly #cleanUps: (() => void)[] = [];
 
   constructor(
     readonly route: Route,
@@ -46,6 +53,24 @@ export class Exchange {
       if (queued) incoming.socket.setMaxListeners(0).on("close", onClose);
       outgoing.on("close", onClose);
     });
+  }
+
+  /** The tokens that it has been charged so far. */
+  get tokens(): number {
+    return this.#promptTokens + this.#completionTokens;
+  }
+
+  get isInterrupted(): boolean {
+    return this.#interruption !== undefined;
+  }
+
+  /** Has `end` give back something that the exchange holds. */
+  atEnd(cleanUp: () => void): void {
+    this.#cleanUps.push(cleanUp);
+  }
+
+  end(): void {
+    for (const cleanUp of this.#cleanUps) cleanUp();
   }
 
   /**
@@ -73,11 +98,16 @@ export class Exchange {
   /** Sets the tokens served so far. They are charged at once, so that a long stream shows in quotas and saves. */
   count(promptTokens: number, completionTokens: number): void {
     const [prompt, completion] = [promptTokens - this.#promptTokens, completionTokens - this.#completionTokens];
-    if (!this.usage || (prompt === 0 && completion === 0)) return;
+    if (prompt === 0 && completion === 0) return;
     [this.#promptTokens, this.#completionTokens] = [promptTokens, completionTokens];
+    this.traffic.addTokens(prompt, completion);
+    if (!this.usage) return;
     this.usage.promptTokens += prompt;
     this.usage.completionTokens += completion;
-    this.traffic.addTokens(prompt, completion);
+  }
+
+  countPrompt(tokens: number): void {
+    this.count(tokens, this.#completionTokens);
   }
 
   /** Notes that the client has yet to read what was written, and calls `resume` once it has. */
@@ -89,11 +119,18 @@ export class Exchange {
     });
   }
 
-  /** Sends the last of the answer. */
-  finish(outcome: number, last?: Buffer): void {
+  /** Sends the last of the answer, which is in Latin-1. */
+  finish(outcome: number, last = ""): void {
     this.outcome = outcome;
     this.unreadSince = Date.now();
-    endWith(this.outgoing, last);
+    this.outgoing.end(last, "latin1");
+  }
+
+  /** Sends a whole answer of the proxy's own. */
+  answer(status: number, headers: Record<string, string>, text: string): void {
+    const body = Buffer.from(text);
+    this.outgoing.writeHead(status, { ...headers, "content-length": body.length });
+    this.finish(status, body.toString("latin1"));
   }
 
   /** Tells the client of `error` in the best way that is still open. */
@@ -101,11 +138,9 @@ export class Exchange {
     const { outgoing, route: { dialect } } = this;
     if (error === HUNG_UP || outgoing.writableEnded) return;
     if (!outgoing.headersSent) {
-      const body = Buffer.from(error.body(dialect));
-      outgoing.writeHead(error.status, { ...error.headers(), "content-length": body.length });
-      this.finish(error.status, body);
+      this.answer(error.status, error.headers(), error.body(dialect));
     } else if (this.streaming) {
-      this.finish(error.status, Buffer.from(error.event(dialect)));
+      this.finish(error.status, Buffer.from(error.event(dialect)).toString("latin1"));
     } else {
       this.outcome = error.status;
       outgoing.destroy();

@@ -9,6 +9,7 @@ const CREDENTIALS = ["authorization", "proxy-authorization", "x-api-key", "api-k
 
 // An engine with an origin check of its own, such as Ollama, would refuse the browsers that the proxy has let in.
 const NOT_FOR_ENGINE = new Set([...HOP_BY_HOP, ...CREDENTIALS, "host", "expect", "accept-encoding", "origin"]);
+const NOT_WITH_JSON = new Set([...NOT_FOR_ENGINE, "content-type"]);
 const NOT_FOR_CLIENT = new Set([
   ...HOP_BY_HOP,
   ...["access-control-allow-origin", "access-control-allow-credentials", "access-control-expose-headers"],
@@ -17,8 +18,11 @@ const NOT_FOR_CLIENT = new Set([
 const NOT_FOR_STREAM = new Set([...NOT_FOR_CLIENT, "content-encoding", "cache-control", "x-accel-buffering"]);
 
 /** The client's headers for the engine, as names and values in turn. */
-export function requestHeaders(incoming: IncomingMessage): string[] {
-  return passOn(incoming, NOT_FOR_ENGINE);
+export function requestHeaders(incoming: IncomingMessage, isJson: boolean): string[] {
+  // curl calls a body a form unless it is told otherwise, and vLLM would refuse that.
+  return isJson
+    ? [...passOn(incoming, NOT_WITH_JSON), "content-type", "application/json"]
+    : passOn(incoming, NOT_FOR_ENGINE);
 }
 
 export function replyHeaders(reply: IncomingMessage): string[] {

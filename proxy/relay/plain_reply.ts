@@ -1,57 +1,76 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { codeOf, EngineLost } from "../errors.ts";
-import { tryParseJson } from "../formats/json.ts";
-import { joined } from "./bytes.ts";
+import { BYTES_PER_TOKEN, Outline } from "./body/outline.ts";
+import { edited, sendParts } from "./body/parts.ts";
+import { readInPieces } from "./body/pieces.ts";
+import { JsonFault } from "./body/scanner.ts";
+import { type MemoryShare, Spool } from "./body/spool.ts";
 import { decoded } from "./encodings.ts";
 import type { Exchange } from "./exchange.ts";
 import { replyHeaders } from "./headers.ts";
-import type { RequestBody } from "./request_body.ts";
-import { estimateTokens, usageOfReply } from "./tokens.ts";
+import { type Reported, usageOfReply } from "./tokens.ts";
 
-/** A reply up to this size is held until it is whole, so that a break in it can be retried and its usage read. */
-export const MAX_HELD_BYTES = 32 * 2 ** 20;
+const REPLY_LIMITS = { depth: 1000, values: Infinity, containers: Infinity };
+/** A compressed reply is unpacked all at once to be counted, and only up to this size. */
+const MAX_UNPACKED_BYTES = 32 * 2 ** 20;
 
-/**
- * Reads a reply that is not a stream. One that outgrows `MAX_HELD_BYTES` is passed to the client as it comes instead,
- * and gives `undefined`.
- *
- * @throws {EngineLost}
- */
-export function receiveReply(exchange: Exchange, reply: IncomingMessage): Promise<Buffer | undefined> {
-  const { outgoing } = exchange;
+/** An answer that is not a stream. It is held until it is whole, so that a break in it can be retried. */
+export interface PlainReply {
+  status: number;
+  /** Names and values in turn. */
+  headers: string[];
+  spool: Spool;
+  /** Missing unless it is a JSON object whose tokens count. */
+  outline?: Outline;
+}
+
+/** @throws {EngineLost} */
+export function receiveReply(exchange: Exchange, reply: IncomingMessage, share: MemoryShare): Promise<PlainReply> {
+  const status = reply.statusCode ?? 502;
+  const spool = new Spool(share);
+  exchange.atEnd(() => spool.close());
+  let outline = status < 300 && exchange.route.tokens !== "none" ? new Outline(REPLY_LIMITS) : undefined;
   return exchange.step((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let size = 0;
+    const take = (piece: Buffer, isLast: boolean): void => {
+      spool.append(piece);
+      try {
+        if (!reply.headers["content-encoding"]) outline?.push(piece.toString("latin1"), isLast);
+        else if (isLast) outline?.push(unpacked(reply, spool), true);
+      } catch (error) {
+        if (!(error instanceof JsonFault)) throw error;
+        outline = undefined;
+      }
+      if (isLast) resolve({ status, headers: replyHeaders(reply), spool, outline });
+    };
     reply.on("error", (error) => reject(new EngineLost(codeOf(error))));
-    reply.on("end", () => resolve(size > MAX_HELD_BYTES ? undefined : joined(chunks)));
-    reply.on("data", (chunk: Buffer) => {
-      chunks.push(chunk);
-      if ((size += chunk.length) <= MAX_HELD_BYTES) return;
-      if (!outgoing.headersSent) outgoing.writeHead(reply.statusCode ?? 502, replyHeaders(reply));
-      if (outgoing.write(joined(chunks.splice(0)))) return;
-      reply.pause();
-      exchange.awaitReader(() => reply.resume());
+    const stop = readInPieces(reply, take, (error) => {
+      reject(error);
+      reply.destroy();
     });
-    return () => reply.destroy();
+    return () => {
+      stop();
+      reply.destroy();
+    };
   });
 }
 
-/** Counts the tokens of what `receiveReply` gave, and sends it on with its status, headers and bytes. */
-export function sendReply(exchange: Exchange, request: RequestBody, reply: IncomingMessage, bytes?: Buffer): void {
-  const { route, outgoing } = exchange;
-  const status = reply.statusCode ?? 502;
-  if (status < 300 && route.tokens !== "none") {
-    const text = bytes ? decoded(reply, bytes, MAX_HELD_BYTES).toString("latin1") : "";
-    const body = tryParseJson(text) ?? text;
-    const usage = usageOfReply(body);
-    const completion = usage?.completion ?? (route.tokens === "generation" ? estimateTokens(body) : 0);
-    exchange.count(usage?.prompt ?? estimateTokens(request.json), completion);
-  }
-  if (bytes) {
-    const headers = replyHeaders(reply);
-    if (status !== 204 && status !== 304) headers.push("content-length", String(bytes.length));
-    outgoing.writeHead(status, headers);
-  }
-  exchange.finish(status, bytes);
+function unpacked(reply: IncomingMessage, spool: Spool): string {
+  const bytes = Buffer.from(spool.text(0, MAX_UNPACKED_BYTES), "latin1");
+  return decoded(reply, bytes, MAX_UNPACKED_BYTES).toString("latin1");
+}
+
+/** What the reply says that it cost. Where it does not say, its text stands for the completion. */
+export function tokensOf({ spool, outline }: PlainReply, isGeneration: boolean): Reported {
+  const { prompt, completion } = outline ? usageOfReply(outline) : {} as Reported;
+  const estimate = isGeneration ? outline?.tokens ?? Math.ceil(spool.size / BYTES_PER_TOKEN) : 0;
+  return { prompt, completion: completion ?? estimate };
+}
+
+/** Sends it on with its status, headers and bytes. */
+export function sendReply(exchange: Exchange, { status, headers, spool }: PlainReply): void {
+  if (status !== 204 && status !== 304) headers.push("content-length", String(spool.size));
+  exchange.outcome = status;
+  exchange.unreadSince = Date.now();
+  sendParts(exchange.outgoing.writeHead(status, headers), edited({ spool }), () => exchange.unreadSince = Date.now());
 }

@@ -8,12 +8,18 @@ import { decoding } from "./encodings.ts";
 import { dataOf, EventSplitter, MAX_EVENT_BYTES } from "./events.ts";
 import type { Exchange } from "./exchange.ts";
 import { streamHeaders } from "./headers.ts";
-import type { StreamMeter } from "./meter.ts";
-import type { RequestBody } from "./request_body.ts";
-import { estimateTokens } from "./tokens.ts";
+import type { StreamMeter } from "./meters/meter.ts";
 
 /** The headers wait this long for the first event. Until they are sent, a lost engine can be tried again. */
 const HOLD_HEADERS_MS = 500;
+/** Events that are held to be joined go out at once if they reach this size. */
+const MAX_JOINED_BYTES = 32 * 1024;
+
+export interface Pace {
+  heartbeatMs: number;
+  /** How long events may now be held, so that several go out in one write. */
+  joinMs(): number;
+}
 
 export function isEventStream(reply: IncomingMessage): boolean {
   return reply.statusCode === 200 && /^text\/event-stream/i.test(reply.headers["content-type"] ?? "");
@@ -24,19 +30,20 @@ export class StreamRelay {
   readonly #source: Readable;
   readonly #splitter = new EventSplitter();
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #sawToken = false;
+  #held = "";
+  #joinTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     private readonly exchange: Exchange,
     private readonly reply: IncomingMessage,
     private readonly meter: StreamMeter,
-    private readonly heartbeatMs: number,
+    private readonly pace: Pace,
   ) {
     this.#source = decoding(reply);
   }
 
   /** @throws {EngineLost} If the stream breaks or stops short. The tokens that were sent are counted either way. */
-  async run(request: RequestBody): Promise<void> {
+  async run(estimatedPrompt: number): Promise<void> {
     const { exchange, meter } = this;
     try {
       await exchange.step<void>((resolve, reject) => this.#pump(resolve, reject));
@@ -44,18 +51,21 @@ export class StreamRelay {
       // Either side may hang up once the closing event has passed.
       if (!meter.closed && !meter.failed) throw error;
     } finally {
+      this.#flush();
       clearTimeout(this.#timer);
       this.#source.removeAllListeners("data");
       if (!this.reply.complete) this.reply.destroy();
-      const served = meter.pieces > 0 || meter.closed;
-      if (served) exchange.count(meter.promptTokens ?? estimateTokens(request.json), meter.completionTokens);
+      // A speech model's own count of its prompt may leave the sound out.
+      const reported = exchange.route.multipart ? undefined : meter.promptTokens;
+      exchange.hasExactPrompt = reported !== undefined;
+      if (meter.pieces > 0 || meter.closed) exchange.count(reported ?? estimatedPrompt, meter.completionTokens);
     }
     exchange.finish(meter.failed ? 502 : 200);
   }
 
   #pump(resolve: () => void, reject: (error: EngineLost) => void): () => void {
     const source = this.#source;
-    this.#timer = setTimeout(() => this.#open().flushHeaders(), Math.min(HOLD_HEADERS_MS, this.heartbeatMs));
+    this.#timer = setTimeout(() => this.#open().flushHeaders(), Math.min(HOLD_HEADERS_MS, this.pace.heartbeatMs));
     source.on("error", (error) => reject(new EngineLost(codeOf(error))));
     source.on("data", (chunk: Buffer) => {
       this.#forward(this.#splitter.push(chunk.toString("latin1")));
@@ -71,17 +81,26 @@ export class StreamRelay {
 
   #forward(events: string[]): void {
     const { exchange, meter } = this;
-    let text = "";
-    for (const event of events) text += meter.read(event);
-    if (text) {
-      this.#write(text);
-      this.#timer?.refresh();
-    }
+    const piecesBefore = meter.pieces;
+    for (const event of events) this.#held += meter.read(event);
+    const mayHold = piecesBefore > 0 && !meter.whole && this.#held.length < MAX_JOINED_BYTES;
+    const joinMs = mayHold ? this.pace.joinMs() : 0;
+    if (joinMs > 0) this.#joinTimer ??= setTimeout(() => this.#flush(), joinMs);
+    else this.#flush();
+
     exchange.count(meter.promptTokens ?? 0, meter.completionTokens);
-    if (meter.pieces > 0 && !this.#sawToken) {
-      this.#sawToken = true;
-      exchange.traffic.firstToken.record(performance.now() - exchange.startedAt);
-    }
+    if (meter.pieces === piecesBefore) return;
+    exchange.traffic.progress++;
+    if (piecesBefore === 0) exchange.traffic.firstToken.record(performance.now() - exchange.startedAt);
+  }
+
+  #flush(): void {
+    if (this.#joinTimer) clearTimeout(this.#joinTimer);
+    this.#joinTimer = undefined;
+    if (!this.#held) return;
+    this.#write(this.#held);
+    this.#held = "";
+    this.#timer?.refresh();
   }
 
   /** A last event that lacks only its blank line is completed. One that is cut in the middle is dropped. */
@@ -108,7 +127,7 @@ export class StreamRelay {
     // An interval, since in Deno a timeout that is refreshed from its own callback can no longer be cleared.
     this.#timer = setInterval(() => {
       if (!this.#source.isPaused()) this.#write(": ping\n\n");
-    }, this.heartbeatMs);
+    }, this.pace.heartbeatMs);
     return exchange.outgoing.writeHead(200, streamHeaders(this.reply));
   }
 }

@@ -1,4 +1,5 @@
 import { isCount, isObject, type JsonObject } from "../formats/json.ts";
+import type { Outline } from "./body/outline.ts";
 
 /** What the engine said that a request cost. Either figure may be missing. */
 export interface Reported {
@@ -6,33 +7,27 @@ export interface Reported {
   completion?: number;
 }
 
-/** About what English text averages in current tokenizers. */
-const BYTES_PER_TOKEN = 4;
-/** Where requests and replies keep their text. Images and audio are under other names, and do not count. */
-const TEXT_FIELDS = (
-  "system instructions messages prompt input query documents texts " +
-  "choices message output content text reasoning tool_calls function arguments"
-).split(" ");
-const MAX_DEPTH = 12;
+/** Whisper reads 30 seconds of sound as 1,500 positions. */
+export const AUDIO_TOKENS_PER_SECOND = 50;
 
 /** Reads a `usage` object in OpenAI's, Anthropic's or Cohere's spelling. */
 export function readUsage(usage: unknown): Reported | undefined {
   if (!isObject(usage)) return undefined;
   const completion = count(usage.completion_tokens) ?? count(usage.output_tokens);
-  const prompt = count(usage.prompt_tokens) ?? inputTokens(usage) ??
+  const prompt = count(usage.prompt_tokens) ?? inputTokens(usage) ?? audioTokens(usage.seconds) ??
     (completion === undefined ? count(usage.total_tokens) : undefined);
   return prompt === undefined && completion === undefined ? undefined : { prompt, completion };
 }
 
 /** The usage in the body of a reply that is not a stream. */
-export function usageOfReply(body: unknown): Reported | undefined {
-  if (!isObject(body)) return undefined;
-  return readUsage(body.usage) ?? (isObject(body.meta) ? readUsage(body.meta.billed_units) : undefined);
+export function usageOfReply(reply: Outline): Reported {
+  const meta = reply.get("meta");
+  return readUsage(reply.get("usage")) ?? readUsage(isObject(meta) && meta.billed_units) ??
+    { prompt: audioTokens(Number(reply.get("duration") ?? NaN)) };
 }
 
-/** A guess at the tokens of a request or reply, for when the engine does not say. */
-export function estimateTokens(body: unknown): number {
-  return Math.ceil(textLength(body, 0) / BYTES_PER_TOKEN);
+export function audioTokens(seconds: unknown): number | undefined {
+  return typeof seconds === "number" ? count(Math.ceil(seconds) * AUDIO_TOKENS_PER_SECOND) : undefined;
 }
 
 function inputTokens(usage: JsonObject): number | undefined {
@@ -44,13 +39,4 @@ function inputTokens(usage: JsonObject): number | undefined {
 function count(value: unknown): number | undefined {
   // A wild figure must not push a sum past what the usage file can hold.
   return isCount(value) && value < 2 ** 32 ? value : undefined;
-}
-
-function textLength(value: unknown, depth: number): number {
-  if (typeof value === "string") return value.length;
-  // A prompt may be a list of token numbers.
-  if (typeof value === "number") return BYTES_PER_TOKEN;
-  if (depth > MAX_DEPTH) return 0;
-  const parts: unknown[] = Array.isArray(value) ? value : isObject(value) ? TEXT_FIELDS.map((name) => value[name]) : [];
-  return parts.reduce((sum: number, part) => sum + textLength(part, depth + 1), 0);
 }

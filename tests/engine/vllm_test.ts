@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import Anthropic from "@anthropic-ai/sdk";
-import { readTokenChunk } from "../../proxy/relay/token_chunk.ts";
+import { readTokenChunk } from "../../proxy/relay/meters/token_chunk.ts";
 import { newUser } from "../support/cli.ts";
 import { startLocalServer } from "../support/local_server.ts";
 import { installRealVllm, onlineEnv, REAL_MODEL, REAL_START_MS } from "../support/real_vllm.ts";

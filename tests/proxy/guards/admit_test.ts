@@ -29,7 +29,6 @@ Deno.test("every way out frees the slot, and only that one", async (t) => {
   async function hangUp(text, behaviours, until) {
     api.engine.script(...behaviours);
     using client = await rawRequest(api.url, text);
-    await api.expectStats({ inflight_requests: 2 });
     await eventually(() => until(client));
   }
   const answer = (behaviours, fields) => api.engine.script(...behaviours) ?? statusOf(api.chat(fields));
@@ -41,7 +40,8 @@ Deno.test("every way out frees the slot, and only that one", async (t) => {
     "a body over the limit": () => answer([], { padding: "x".repeat(1000) }),
     "four lost connections": () => answer(Array(4).fill({ reset: true })),
     "a broken stream": () => answer([{ breakAfter: 2 }], { stream: true }),
-    "a hang-up while uploading": () => hangUp(streamed.slice(0, -5), [], () => true),
+    "a hang-up while uploading": () =>
+      hangUp(streamed.slice(0, -5), [], async () => (await api.stats()).total_requests === 9),
     "a hang-up before the answer": () => hangUp(streamed, [{ wait: never }], () => api.engine.running === 2),
     "a hang-up mid-stream": () =>
       hangUp(streamed, [{ stallAfter: 1 }], (client) => client.received().includes("Hello")),

@@ -8,27 +8,32 @@ import { KEY, keyRecord, OTHER_KEY, readUntil, runProxy, scratchHome, serve, sta
 
 const apiKey = (limits) => ({ sha256: hashKey(KEY), name: "main", rpm: Infinity, tokensPerDay: Infinity, ...limits });
 const newQuotas = () => new Quotas(new UsageLog("never-saved", "a", assert.fail));
+function spend(quotas, key, nowMs) {
+  quotas.checkTokens(key, nowMs);
+  quotas.countRequest(key, nowMs);
+  return quotas.charge(key, nowMs);
+}
 const NOON = Date.parse("2027-01-31T12:00:00Z");
 
 Deno.test("requests a minute are counted over a moving minute, and refusals do not count", () => {
   const [quotas, key] = [newQuotas(), apiKey({ rpm: 2 })];
-  quotas.spend(key, NOON);
-  quotas.spend(key, NOON + 30_000);
-  assert.throws(() => quotas.spend(key, NOON + 45_000), { status: 429, retry: { afterSeconds: 15 } });
-  assert.equal(quotas.spend(key, NOON + 60_000).requests, 3);
-  assert.throws(() => quotas.spend(key, NOON + 61_000), { retry: { afterSeconds: 29 } });
-  assert.equal(quotas.spend(key, NOON - 3_600_000).requests, 4, "a clock that is set back locks nobody out");
+  spend(quotas, key, NOON);
+  spend(quotas, key, NOON + 30_000);
+  assert.throws(() => spend(quotas, key, NOON + 45_000), { status: 429, retry: { afterSeconds: 15 } });
+  assert.equal(spend(quotas, key, NOON + 60_000).requests, 3);
+  assert.throws(() => spend(quotas, key, NOON + 61_000), { retry: { afterSeconds: 29 } });
+  assert.equal(spend(quotas, key, NOON - 3_600_000).requests, 4, "a clock that is set back locks nobody out");
 });
 
 Deno.test("tokens a day renew at midnight UTC", () => {
   const [quotas, key] = [newQuotas(), apiKey({ tokensPerDay: 10 })];
-  Object.assign(quotas.spend(key, NOON), { promptTokens: 4, completionTokens: 5 });
-  quotas.spend(key, NOON).completionTokens++;
-  assert.throws(() => quotas.spend(key, NOON), {
+  Object.assign(spend(quotas, key, NOON), { promptTokens: 4, completionTokens: 5 });
+  spend(quotas, key, NOON).completionTokens++;
+  assert.throws(() => spend(quotas, key, NOON), {
     type: "insufficient_quota",
     retry: { afterSeconds: 43_200, never: true },
   });
-  assert.equal(quotas.spend(key, NOON + 43_200_000).requests, 1);
+  assert.equal(spend(quotas, key, NOON + 43_200_000).requests, 1);
 });
 
 Deno.test("one key's limit does not touch another key", async () => {
@@ -52,11 +57,11 @@ Deno.test("usage and quotas carry over to the next run, and to one that runs bes
   await using beside = await start();
   assert.deepEqual([await statusOf(resumed.chat()), await statusOf(resumed.chat())], [200, 200]);
   assert.equal(await statusOf(resumed.chat()), 429);
-  await eventually(async () => await statusOf(beside.get("/v1/models", { "x-api-key": KEY })) === 429);
+  await eventually(async () => await statusOf(beside.post("/v1/completions", "{")) === 429);
 
   await using next = await start();
   assert.equal(await statusOf(next.chat()), 429);
-  assert.partialDeepStrictEqual(first.home.usage(), [{ name: "main", promptTokens: 9, completionTokens: 18 }]);
+  assert.partialDeepStrictEqual(first.home.usage(), [{ name: "main", promptTokens: 9, completionTokens: 6 + 6 + 1 }]);
 });
 
 Deno.test("a stream's tokens are saved while it runs", async () => {

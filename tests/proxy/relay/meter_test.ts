@@ -1,17 +1,18 @@
+import assert from "node:assert/strict";
 import { createParser } from "eventsource-parser";
 import * as fc from "fast-check";
-import assert from "node:assert/strict";
+import { Outline } from "../../../proxy/relay/body/outline.ts";
 import { dataOf, EventSplitter } from "../../../proxy/relay/events.ts";
-import { StreamMeter } from "../../../proxy/relay/meter.ts";
-import { readTokenChunk } from "../../../proxy/relay/token_chunk.ts";
-import { estimateTokens, usageOfReply } from "../../../proxy/relay/tokens.ts";
+import { meterFor } from "../../../proxy/relay/meters/dialects.ts";
+import { readTokenChunk } from "../../../proxy/relay/meters/token_chunk.ts";
+import { usageOfReply } from "../../../proxy/relay/tokens.ts";
 
 const BOTH = { total: true, running: true };
 const event = (value) => `data: ${JSON.stringify(value)}\n\n`;
 const usage = (prompt_tokens, completion_tokens) => ({ prompt_tokens, completion_tokens });
 
-function follow(dialect, payloads) {
-  const meter = new StreamMeter(dialect, BOTH);
+function follow(dialect, payloads, choicesPerPrompt) {
+  const meter = meterFor(dialect, BOTH, choicesPerPrompt);
   const sent = payloads.map((payload) => meter.read(event(payload)));
   return { sent, tokens: [meter.promptTokens, meter.completionTokens], whole: meter.whole };
 }
@@ -63,7 +64,7 @@ Deno.test("no event, however odd, breaks the meter or loses anything but usage",
   const events = fc.array(fc.oneof(object.map(event), fc.string().map((text) => `data: ${text}\n\n`)));
   await fc.assert(
     fc.property(fc.constantFrom("openai", "anthropic", "responses"), events, (dialect, events) => {
-      const meter = new StreamMeter(dialect, BOTH);
+      const meter = meterFor(dialect, BOTH);
       for (const original of events) {
         const sent = meter.read(original);
         for (const count of [meter.promptTokens ?? 0, meter.completionTokens]) {
@@ -106,7 +107,7 @@ Deno.test("a chunk that is recognised without parsing counts, and is passed on, 
   let recognised = 0;
   await fc.assert(
     fc.property(events, fc.boolean(), (events, running) => {
-      const [quick, parsing] = [1, 2].map(() => new StreamMeter("openai", { total: true, running }));
+      const [quick, parsing] = [1, 2].map(() => meterFor("openai", { total: true, running }));
       for (const event of events) {
         if (readTokenChunk(event)) recognised++;
         assert.equal(readTokenChunk(spaced(event)), undefined);
@@ -125,8 +126,9 @@ Deno.test("the running totals of several choices add up, and all must finish", (
     usage: usage(5, count),
   });
   const chunks = [chunk(0, 2), chunk(1, 3), chunk(0, 4, "stop")];
-  assert.partialDeepStrictEqual(follow("openai", chunks), { tokens: [5, 7], whole: false });
-  assert.partialDeepStrictEqual(follow("openai", [...chunks, chunk(1, 4, "stop")]), { tokens: [5, 8], whole: true });
+  assert.partialDeepStrictEqual(follow("openai", chunks, 2), { tokens: [5, 7], whole: false });
+  assert.deepEqual(follow("openai", chunks, 1).tokens, [10, 7], "in a batch, each prompt counts");
+  assert.partialDeepStrictEqual(follow("openai", [...chunks, chunk(1, 4, "stop")], 2), { tokens: [5, 8], whole: true });
 });
 
 Deno.test("totals in a chunk with an empty choice are taken for the usage chunk", () => {
@@ -144,11 +146,19 @@ Deno.test("without any usage, each piece of output counts as a token", () => {
 
 Deno.test("usage is taken out of data that spans lines", () => {
   const lines = 'data: {"choices":[{"text":"a"}],\r\ndata: "usage":{"completion_tokens":1}}\r\n\r\n';
-  assert.equal(new StreamMeter("openai", BOTH).read(lines), event({ choices: [{ text: "a" }] }));
+  assert.equal(meterFor("openai", BOTH).read(lines), event({ choices: [{ text: "a" }] }));
 });
 
 Deno.test("usage is read in each API's spelling, and estimated from text alone", () => {
-  const read = (body) => Object.values(usageOfReply(body));
+  const outlineOf = (body) => {
+    const outline = new Outline({ depth: 9, values: 99, containers: 99 });
+    outline.push(JSON.stringify(body), true);
+    return outline;
+  };
+  const read = (body) => Object.values(usageOfReply(outlineOf(body)));
+  const estimateTokens = (body) => outlineOf(body).tokens;
+  assert.deepEqual(read({ text: "", usage: { type: "duration", seconds: 3 } }), [150, undefined]);
+  assert.deepEqual(read({ text: "", duration: "1.2" }), [100]);
   assert.deepEqual(read({ usage: { input_tokens: 1, cache_read_input_tokens: 30, output_tokens: 2 } }), [31, 2]);
   assert.deepEqual(read({ usage: { total_tokens: 8 } }), [8, undefined]);
   assert.deepEqual(read({ meta: { billed_units: { input_tokens: 6 } } }), [6, undefined]);

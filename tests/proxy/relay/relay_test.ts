@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
-import { MAX_HELD_BYTES } from "../../../proxy/relay/plain_reply.ts";
 import { REPLY, startEngine } from "../../support/engine.ts";
 import { eventually, freePort } from "../../support/wait.ts";
 import { CHAT, httpText, KEY, rawRequest, runProxy, scratchHome, serve, statusOf } from "../harness.ts";
@@ -26,18 +25,20 @@ Deno.test("the relay changes nothing", async (t) => {
   await using api = await serve();
   const received = () => api.engine.requests.at(-1);
 
-  await t.step("in a JSON request", async () => {
-    const body = '\ufeff{ "messages":[],\r\n"seed": 18446744073709551615, "x":1.0e0, "new":{"é":"\\u00e9 😀"} }';
+  await t.step("in a JSON request that has a cache salt", async () => {
+    const body =
+      '\ufeff{ "cache_salt":"s","messages":[],\r\n"seed": 18446744073709551615, "x":1.0e0, "new":{"é":"\\u00e9 😀"} }';
     await statusOf(api.post("/v1/chat/completions", body, { headers: { "x-custom": "kept" } }));
     assert.deepEqual([received().bytes, received().headers["x-custom"]], [Buffer.from(body), "kept"]);
   });
 
   await t.step("in a streamed request, but for stream_options", async () => {
-    const start = '{"messages":[{"content":"\\"stream_options\\":é"}], "seed":18446744073709551615,"stream":true';
+    const start =
+      '{"cache_salt":"s","messages":[{"content":"\\"stream_options\\":é"}], "seed":18446744073709551615,"stream":true';
     const asked = '"include_usage":true,"continuous_usage_stats":true';
     const cases = [
       ["}", `,"stream_options":{${asked}}}`],
-      [',"stream_options":null }', `,"stream_options":{${asked}}}`],
+      [',"stream_options":null }', `,"stream_options":{${asked}} }`],
       [',"stream_options":{"n":9007199254740993},"z":1}', `,"stream_options":{"n":9007199254740993,${asked}},"z":1}`],
     ];
     for (const [sent, expected] of cases) {
@@ -79,10 +80,12 @@ Deno.test("the relay changes nothing", async (t) => {
     await api.expectStats({ tokens_completion_total: before + 41 });
   });
 
-  await t.step("in a reply that is too large to hold", async () => {
-    const body = Buffer.alloc(MAX_HELD_BYTES + 3_000_000, "0123456");
+  await t.step("in a reply that is too large for memory, which is still counted", async () => {
+    const before = (await api.stats()).tokens_completion_total;
+    const body = Buffer.from(`{"a":"${"0123456".repeat(5_000_000)}","usage":{"completion_tokens":41}}`);
     api.engine.script({ status: 200, body });
-    assert.ok(body.equals(await (await api.post("/v1/embeddings", { input: "x" })).bytes()));
+    assert.ok(body.equals(await (await api.chat()).bytes()));
+    await api.expectStats({ tokens_completion_total: before + 41 });
   });
 });
 

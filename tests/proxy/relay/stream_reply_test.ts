@@ -1,10 +1,10 @@
-import Anthropic from "@anthropic-ai/sdk";
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { ServerResponse } from "node:http";
 import { mock } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
+import Anthropic from "@anthropic-ai/sdk";
+import * as fc from "fast-check";
 import OpenAI from "openai";
 import { MAX_EVENT_BYTES } from "../../../proxy/relay/events.ts";
 import { REPLY } from "../../support/engine.ts";
@@ -153,11 +153,13 @@ Deno.test("an abandoned stream is cancelled and counted", async () => {
       api.engine.script({ stallAfter: 4 });
       const response = await api.post(path, request);
       await readUntil(response, /stand-in/);
+      const received = api.engine.requests.at(-1);
       await response.body.cancel();
-      await eventually(() => api.engine.requests.at(-1).cancelled);
+      await eventually(() => received.cancelled);
+      await api.expectStats({ inflight_requests: 0 });
     }
-    // Where the engine has not said yet, the prompt's 13 bytes are taken for 4 tokens.
-    const prompts = loose ? 4 + 4 + 3 + 4 : 3 + 3 + 3 + 4;
+    // No route counts the prompt of a response, so its 13 bytes are taken for 4 tokens.
+    const prompts = 3 + 3 + 3 + 4;
     await api.expectStats({ total_cancelled: 4, tokens_prompt_total: prompts, tokens_completion_total: 16 });
   }
 });

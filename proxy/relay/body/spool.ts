@@ -1,0 +1,99 @@
+import { Buffer } from "node:buffer";
+import { ApiError, codeOf } from "../../errors.ts";
+
+/** Bodies are read, scanned and sent in pieces of about this size. */
+export const PIECE_BYTES = 64 * 1024;
+
+/** The memory that all spools may still take between them. */
+export interface MemoryShare {
+  freeBytes: number;
+}
+
+/** Some of a spool's bytes. */
+export interface Extent {
+  spool: Spool;
+  start: number;
+  end: number;
+}
+
+/**
+ * Bytes that are kept so that they can be sent, and sent again. They stay in memory while the share lasts, and then go
+ * to a file. Making uploads wait for memory instead would let one slow client hold up all the others.
+ */
+export class Spool {
+  size = 0;
+  readonly #pieces: Buffer[] = [];
+  #bytesInMemory = 0;
+  #file: Deno.FsFile | undefined;
+  /** Set where the system cannot remove a file that is open. */
+  #path: string | undefined;
+
+  constructor(private readonly share: MemoryShare) {}
+
+  /** @throws {ApiError} 503 if the disk is full. */
+  append(piece: Buffer): void {
+    if (!this.#file && (piece.length <= this.share.freeBytes || (this.size === 0 && piece.length < PIECE_BYTES))) {
+      this.#pieces.push(piece);
+      this.#bytesInMemory += piece.length;
+      this.share.freeBytes -= piece.length;
+    } else this.#write(piece);
+    this.size += piece.length;
+  }
+
+  /** Gives the bytes in order. Each piece is good only until the next is asked for. */
+  *read(start = 0, end = this.size): Generator<Buffer> {
+    let at = 0;
+    for (const piece of this.#pieces) {
+      if (at < end && at + piece.length > start) yield piece.subarray(Math.max(0, start - at), end - at);
+      at += piece.length;
+    }
+    if (end <= at) return;
+    const buffer = Buffer.allocUnsafe(PIECE_BYTES);
+    for (at = Math.max(at, start); at < end;) {
+      this.#file?.seekSync(at - this.#bytesInMemory, Deno.SeekMode.Start);
+      const count = this.#file?.readSync(buffer.subarray(0, end - at));
+      if (!count) throw new Error("A spool was read past its end");
+      yield buffer.subarray(0, count);
+      at += count;
+    }
+  }
+
+  /** A short run of the bytes, as Latin-1. */
+  text(start: number, end: number): string {
+    let text = "";
+    for (const piece of this.read(start, Math.min(end, this.size))) text += piece.toString("latin1");
+    return text;
+  }
+
+  close(): void {
+    this.share.freeBytes += this.#bytesInMemory;
+    this.#pieces.length = this.#bytesInMemory = 0;
+    this.#file?.close();
+    this.#file = undefined;
+    if (this.#path) Deno.remove(this.#path).catch(() => {});
+  }
+
+  #write(piece: Buffer): void {
+    try {
+      const file = this.#file ??= this.#openFile();
+      file.seekSync(0, Deno.SeekMode.End);
+      for (let done = 0; done < piece.length;) done += file.writeSync(piece.subarray(done));
+    } catch (error) {
+      const message = `The server has no room for this request now (${
+        codeOf(error)
+      }). Try again, or send less at once.`;
+      throw new ApiError(503, "server_error", message, { afterSeconds: 5 });
+    }
+  }
+
+  /** The file has no name once it is open, so no prompt stays on the disk, even after a crash. */
+  #openFile(): Deno.FsFile {
+    const path = Deno.makeTempFileSync({ prefix: "m-gpux-body-" });
+    try {
+      return Deno.openSync(path, { read: true, write: true });
+    } finally {
+      if (Deno.build.os === "windows") this.#path = path;
+      else Deno.removeSync(path);
+    }
+  }
+}
