@@ -73,6 +73,13 @@ function checkFlag({ name, rawName, value, inlineValue }: FlagToken, known: Para
   if (kind === "flag" && (!value || (!inlineValue && /^--?[a-z-]/i.test(value)))) {
     throw usageError(`${rawName} needs a value`, `Write it as \`${rawName} ${placeholder}\`.`);
   }
+  if (key === "env" && value?.includes("=")) {
+    // Docker's flag of this name sets a variable. The value is not repeated, as it may be a secret.
+    throw usageError(
+      "--env names a Modal environment, and sets no variable",
+      "For a session's variables, use --var NAME=VALUE or --dotenv FILE.",
+    );
+  }
   return key;
 }
 

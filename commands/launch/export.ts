@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { usageError } from "../../lib/base/errors.ts";
 import { readBytes, writeAtomic } from "../../lib/base/files.ts";
@@ -6,13 +7,13 @@ import { shellQuote } from "../../lib/base/quoting.ts";
 import { RUNNER_FILE } from "../../templates/fill.ts";
 import type { Context } from "../context.ts";
 
-/** No file of an export is larger. */
+/** A file that is there and is larger than this, and than its replacement, is nothing of an export's. */
 const MAX_FILE_BYTES = 64 * 2 ** 20;
 
 /** What `--export` writes, and says. */
 export interface Export {
-  /** The text of each file, by path. */
-  files: Record<string, string>;
+  /** The content of each file, by path. */
+  files: Record<string, string | Uint8Array>;
   /** What `--json` prints, given the paths that were written. */
   json(paths: string[]): object;
   /** A sentence on how to start it, given the quoted path of its script. */
@@ -29,15 +30,15 @@ export async function writeExport(ctx: Context, target: string, exported: Export
 }
 
 /** Returns their paths. It asks before replacing a file that holds something else. */
-async function writeFiles(ctx: Context, target: string, files: Record<string, string>): Promise<string[]> {
+async function writeFiles(ctx: Context, target: string, files: Export["files"]): Promise<string[]> {
   if (!target.trim()) throw usageError("--export needs a folder", "Write it as --export ./exported.");
   const folder = expandPath(target);
   const changed: string[] = [];
-  for (const [name, text] of Object.entries(files)) {
-    const present = await readBytes(join(folder, name), MAX_FILE_BYTES);
-    if (present && new TextDecoder().decode(present) !== text) changed.push(name);
+  for (const [name, content] of Object.entries(files)) {
+    const present = await readBytes(join(folder, name), Math.max(MAX_FILE_BYTES, content.length));
+    if (present && !Buffer.from(content).equals(present)) changed.push(name);
   }
   if (changed.length > 0) await ctx.prompt.confirmOrThrow(`Replace ${changed.join(", ")} in ${folder}?`);
-  for (const [name, text] of Object.entries(files)) await writeAtomic(join(folder, name), text);
+  for (const [name, content] of Object.entries(files)) await writeAtomic(join(folder, name), content);
   return Object.keys(files).map((name) => join(folder, name));
 }

@@ -21,9 +21,9 @@ export interface BuildOptions {
 /** An image that Modal could not build. */
 export class BuildError extends ModalError {
   /** @param log The end of the build's output. */
-  constructor(reason: string, readonly log: string) {
+  constructor(reason: string, readonly log: string, cure = "The build log names the step that failed. Correct it.") {
     super("invalid", `Cannot build the image: ${reason}`, {
-      nextStep: "The build log names the step that failed. Correct it and launch again; finished layers are cached.",
+      nextStep: `${cure} Finished layers are cached for the next launch.`,
     });
   }
 }

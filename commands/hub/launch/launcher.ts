@@ -1,5 +1,6 @@
 import { hourlyCost } from "../../../lib/cost/prices.ts";
-import { readDependencies } from "../../../lib/hub/environment/dependencies.ts";
+import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
+import { reportOf } from "../../../lib/hub/environment/report.ts";
 import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
@@ -11,6 +12,7 @@ import { launch, type Launcher, type Setting } from "../../launch/flow.ts";
 import type { LaunchOptions } from "../flags.ts";
 import { requireTerminal } from "../session/terminal.ts";
 import { sessionAttempt } from "./attempt.ts";
+import { dotenvVariables, offerTokens } from "./environment.ts";
 import { completePlan, type Draft, draftPlan } from "./planning.ts";
 import { checkRunnable, scanHere } from "./project.ts";
 import { checkSecret, summarize } from "./summary.ts";
@@ -32,27 +34,35 @@ async function openLauncher(
   const scan = await scanHere(ctx, options);
   const { folder, bytes, skipped } = scan;
   const files = scan.files.map(({ path }) => path);
+  const secrets = await dotenvVariables(ctx, options, scan);
   const recipeFor = async (plan: HubPlan, suffix?: string): Promise<Recipe> =>
-    await makeRecipe(plan, { folder, rates, suffix, dependencies: await readDependencies(folder, plan.requirements) });
+    await makeRecipe(plan, { folder, rates, suffix, environment: await readEnvironment(scan, plan) });
   return {
     format: HUB_PLAN,
     command: "m-gpux hub",
     script: async (plan) => renderRunner(await recipeFor(plan, "export")),
-    propose: () => completePlan(ctx, draft, scan, rates),
+    async propose() {
+      const plan = await completePlan(ctx, draft, scan, rates);
+      if (modal && !draft.mode) Object.assign(secrets, await offerTokens(ctx, secrets));
+      return plan;
+    },
     async check(plan) {
       if (plan.mode === "run") await checkRunnable(scan, plan.script ?? "");
       if (plan.mode === "shell" && modal && !options.detach) requireTerminal(ctx);
-      await readDependencies(folder, plan.requirements);
+      await readEnvironment(scan, plan);
       if (modal && hasServer(plan)) await checkPublicAccess(modal);
       if (modal) await Promise.all(plan.secrets.map((name) => checkSecret(modal, name)));
       await checkData(modal, dataMounts(plan.data, volumeOf(plan, folder)));
     },
-    summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running }),
+    summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running, secrets }),
     spending(plan) {
       const usdPerHour = hourlyCost(resourcesOf(plan), rates).total;
       return { usdPerHour, hours: longestSeconds(plan, usdPerHour) / 3600 };
     },
-    describe: () => ({ files, bytes, skipped }),
+    async describe(plan) {
+      const environment = { ...reportOf(await readEnvironment(scan, plan)), secretVariables: Object.keys(secrets) };
+      return { files, bytes, skipped, environment, warnings: environment.notices };
+    },
     export: async (plan) => ({
       files: { ...await exportFiles(await recipeFor(plan, "export"), files), "plan.toml": HUB_PLAN.render(plan) },
       json: (exported) => ({ plan, files, exported }),
@@ -66,7 +76,7 @@ async function openLauncher(
         shared: running.some(({ volume }) => volume === volumeName),
         script: plan.mode === "run" ? plan.script : undefined,
       });
-      return sessionAttempt(ctx, modal, recipe, place, options);
+      return sessionAttempt(ctx, modal, { ...recipe, variables: { ...secrets, ...recipe.variables } }, place, options);
     },
   };
 }

@@ -3,6 +3,7 @@ import { usageError } from "../../../lib/base/errors.ts";
 import { formatUsd } from "../../../lib/base/format.ts";
 import { GPUS } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
+import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
 import { parseData } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, resourcesOf } from "../../../lib/hub/plan/plan.ts";
@@ -31,7 +32,13 @@ export async function draftPlan(ctx: Context, options: LaunchOptions, fields: Dr
     max_cost: options.maxCost,
     cpu: options.cpu,
     memory_gib: options.memory,
+    image: options.image,
+    apt: [...new Set([...saved.apt ?? [], ...options.apt])],
     python: options.python,
+    project: saved.project ?? true,
+    extras: [...new Set([...saved.extras ?? [], ...options.extra])],
+    groups: [...new Set([...saved.groups ?? [], ...options.group])],
+    vars: [...saved.vars ?? [], ...options.var],
     torch: options.noTorch ? false : undefined,
     requirements: options.requirements && fromHere(options.requirements),
     pip: [...new Set([...saved.pip ?? [], ...options.pip])],
@@ -65,7 +72,9 @@ export async function completePlan(ctx: Context, draft: Draft, scan: Scan, rates
   }
   if (fields.mode === "run") fields.args ??= [];
   fields.script &&= asListed(scan, fields.script);
-  return HUB_PLAN.validate(fields, SOURCE);
+  const plan = HUB_PLAN.validate({ python: "auto", ...fields }, SOURCE);
+  // The plan shows the version, unless that is for the image to say.
+  return fields.python || plan.image ? plan : { ...plan, python: (await readEnvironment(scan, plan)).python.version };
 }
 
 function askGpu(ctx: Context, draft: Draft, rates: Rates): Promise<string> {

@@ -1,8 +1,9 @@
 import { CliError } from "../../../lib/base/errors.ts";
 import { formatBytes, formatElapsed, formatUsd, plural } from "../../../lib/base/format.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
-import { readDependencies } from "../../../lib/hub/environment/dependencies.ts";
-import { packageName } from "../../../lib/hub/environment/requirements.ts";
+import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
+import { reportOf } from "../../../lib/hub/environment/report.ts";
+import type { Variables } from "../../../lib/hub/environment/variables.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { volumeOf } from "../../../lib/hub/session/recipe.ts";
@@ -12,6 +13,7 @@ import { findSecret } from "../../../lib/modal/secrets.ts";
 import type { Context } from "../../context.ts";
 import { priceLine } from "../../shared/cost.ts";
 import { listSome } from "../session/describe.ts";
+import { environmentLines } from "./environment.ts";
 
 interface Circumstances {
   scan: Scan;
@@ -19,20 +21,21 @@ interface Circumstances {
   /** Absent for a dry run or an export. */
   modal?: Modal;
   running: Session[];
+  secrets: Variables;
 }
 
 /** The lines under a session's plan. */
 export async function summarize(ctx: Context, plan: HubPlan, circumstances: Circumstances): Promise<string[]> {
   const { scan, rates, modal } = circumstances;
   const { bold, yellow } = ctx.io.errStyle;
-  const { source, requirements, warnings } = await readDependencies(scan.folder, plan.requirements);
+  const environment = reportOf(await readEnvironment(scan, plan));
   return [
     bold(priceLine(resourcesOf(plan), rates)),
     limitsLine(plan, rates),
     `Files: ${plural(scan.files.length, "file")}, ${formatBytes(scan.bytes)}, from ${scan.folder} to /workspace.`,
-    ...source ? [`Packages: ${requirements.filter(packageName).length} from ${source}.`] : [],
+    ...environmentLines(environment, circumstances.secrets),
     ...modal ? [`It goes to "${modal.profile}"${modal.environment && ` (${modal.environment})`}.`] : [],
-    ...[...warnings, ...cautions(plan, circumstances)].map((line) => yellow(line)),
+    ...[...environment.notices, ...cautions(plan, circumstances)].map((line) => yellow(line)),
   ];
 }
 

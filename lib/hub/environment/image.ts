@@ -1,47 +1,51 @@
 import { readTemplateFolder } from "../../../templates/mod.ts";
 import type { Modal } from "../../modal/client.ts";
-import { buildImage } from "../../modal/images.ts";
+import { BuildError, buildImage } from "../../modal/images.ts";
 import { createMount } from "../../modal/mounts.ts";
-import type { HubPlan } from "../plan/plan.ts";
 import { ENVIRONMENT_FOLDER, SUPERVISOR_FOLDER } from "../session/paths.ts";
-import { BASE_COMMANDS } from "./base.ts";
-import type { Dependencies } from "./dependencies.ts";
-import { packageName } from "./requirements.ts";
+import { aptInstall, BASE_COMMANDS } from "./base.ts";
+import type { Environment } from "./environment.ts";
+import { explainFailure } from "./failure.ts";
+import { creation, INSTALL_SCRIPT, type Installer, pipInstaller, projectInstaller } from "./install.ts";
+import type { Content } from "./read/reading.ts";
 
-const PIP = "RUN uv pip install";
+const MICROMAMBA = "COPY --from=mambaorg/micromamba:2.9.0 /bin/micromamba /usr/local/bin/micromamba";
+const ADD_TORCH = "uv pip install torch numpy";
+const SEARCHED_LOG_CHARACTERS = 2 ** 20;
 
-/** One cached step. `files` are the texts that its `COPY` reads, by path. */
+/** One cached step. `files` are what its `COPY` reads, by path. */
 export interface ImageStep {
   commands: string[];
-  files?: Record<string, string>;
+  files?: Record<string, Content>;
 }
 
-export function baseImage({ python }: HubPlan): string {
-  return `python:${python}-slim-bookworm`;
+export interface SessionImage {
+  base: string;
+  steps: ImageStep[];
 }
 
-/** The steps after the base image, from the least likely to change to the most. The supervisor's costs nothing. */
-export async function imageSteps(plan: HubPlan, { requirements, constraints }: Dependencies): Promise<ImageStep[]> {
-  const namesTorch = [...requirements, ...plan.pip].some((line) => packageName(line) === "torch");
-  return [
-    {
-      commands: [
-        ...BASE_COMMANDS,
-        `RUN uv venv --seed --python ${plan.python} ${ENVIRONMENT_FOLDER}`,
-        `${PIP} ipykernel`,
-      ],
-    },
-    ...plan.torch && !namesTorch ? [{ commands: [`${PIP} torch numpy`] }] : [],
-    ...installStep("requirements", requirements, constraints),
-    ...installStep("pip", plan.pip, constraints),
-    { commands: [`COPY supervisor ${SUPERVISOR_FOLDER}`], files: await supervisorFiles() },
-  ];
+/** The steps go from the least likely to change to the most. The supervisor's is a plain copy, and takes no time. */
+export async function sessionImage(environment: Environment): Promise<SessionImage> {
+  const { plan, image } = environment;
+  const modules = await readTemplateFolder("hub/supervisor");
+  return {
+    base: image,
+    steps: [
+      { commands: BASE_COMMANDS },
+      ...plan.apt.length > 0 ? [{ commands: [aptInstall(plan.apt)] }] : [],
+      { commands: pythonCommands(environment) },
+      installStep("project", projectInstaller(environment)),
+      ...plan.pip.length > 0 ? [installStep("pip", pipInstaller(environment))] : [],
+      { commands: [`COPY supervisor ${SUPERVISOR_FOLDER}`], files: inFolder("supervisor", modules) },
+    ],
+  };
 }
 
+/** @throws {BuildError} That names the package and the likely cure, where the log shows them. */
 export async function buildSessionImage(
   modal: Modal,
   appId: string,
-  { base, steps }: { base: string; steps: ImageStep[] },
+  { base, steps }: SessionImage,
   onLog: (text: string) => void,
 ): Promise<string> {
   const layers = await Promise.all(steps.map(async ({ commands, files }, index) => ({
@@ -49,26 +53,45 @@ export async function buildSessionImage(
     contextMountId: files && await createMount(
       modal,
       appId,
-      Object.entries(files).map(([path, text]) => ({ path: `/${path}`, source: new TextEncoder().encode(text) })),
+      Object.entries(files).map(([path, content]) => ({
+        path: `/${path}`,
+        source: typeof content === "string" ? new TextEncoder().encode(content) : content.source,
+      })),
     ),
   })));
-  return await buildImage(modal, appId, layers, { onLog });
+  let log = "";
+  try {
+    return await buildImage(modal, appId, layers, {
+      onLog(text): void {
+        log = (log + text).slice(-SEARCHED_LOG_CHARACTERS);
+        onLog(text);
+      },
+    });
+  } catch (error) {
+    if (!(error instanceof BuildError)) throw error;
+    const found = explainFailure(`${log}\n${error.message}`);
+    throw found ? new BuildError(found.reason, error.log, found.cure) : error;
+  }
 }
 
-/** Packages reach pip in a file, so no shell ever reads their names. */
-function installStep(name: string, requirements: string[], constraints: string[]): ImageStep[] {
-  if (requirements.length === 0) return [];
+function pythonCommands(environment: Environment): string[] {
+  const { reading, keepsImagePython, addsTorch } = environment;
+  return [
+    ...reading.conda ? [MICROMAMBA, `ENV CONDA_PREFIX=${ENVIRONMENT_FOLDER}`] : [],
+    ...keepsImagePython ? ["ENV UV_BREAK_SYSTEM_PACKAGES=1"] : [],
+    `RUN ${creation(environment)}`,
+    ...addsTorch ? [`RUN ${ADD_TORCH}`] : [],
+  ];
+}
+
+function installStep(name: string, installer: Installer): ImageStep {
   const folder = `/opt/m-gpux-${name}`;
-  return [{
-    commands: [`COPY ${name} ${folder}`, `${PIP} -r ${folder}/requirements.txt -c ${folder}/constraints.txt`],
-    files: {
-      [`${name}/requirements.txt`]: `${requirements.join("\n")}\n`,
-      [`${name}/constraints.txt`]: `${constraints.join("\n")}\n`,
-    },
-  }];
+  return {
+    commands: [`COPY ${name} ${folder}`, `RUN cd ${folder} && sh ${INSTALL_SCRIPT}`],
+    files: inFolder(name, installer),
+  };
 }
 
-async function supervisorFiles(): Promise<Record<string, string>> {
-  const modules = Object.entries(await readTemplateFolder("hub/supervisor"));
-  return Object.fromEntries(modules.map(([name, text]) => [`supervisor/${name}`, text]));
+function inFolder(folder: string, files: Record<string, Content>): Record<string, Content> {
+  return Object.fromEntries(Object.entries(files).map(([path, content]) => [`${folder}/${path}`, content]));
 }

@@ -15,7 +15,7 @@ const DRAFT = /^\.m-gpux-[\da-f-]+\.tmp$/;
 /** Whether a file or folder of this name stays where it is. Case is ignored, as some file systems ignore it. */
 export function isExcluded(name: string): boolean {
   const lower = name.toLowerCase();
-  return NAMES.has(lower) || ENV_FILE.test(lower) || DRAFT.test(lower);
+  return NAMES.has(lower) || ENV_FILE.test(lower) || lower.endsWith(".egg-info") || DRAFT.test(lower);
 }
 
 /** Whether a folder that holds an entry of this name is a virtual environment, whatever it is called. */

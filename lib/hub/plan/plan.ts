@@ -3,6 +3,7 @@ import { parseDuration } from "../../base/quantities.ts";
 import { parseGpu } from "../../cost/gpus.ts";
 import type { Resources } from "../../cost/prices.ts";
 import { planFormat, textField } from "../../launch/plan_format.ts";
+import { parseVariable } from "../environment/variables.ts";
 import { parseData } from "./data.ts";
 import * as values from "./values.ts";
 
@@ -26,10 +27,17 @@ const schema = z.strictObject({
   max_cost: z.number().min(0).max(1e9).default(0).describe("likewise, in dollars; 0 is no limit"),
   cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(1).describe("cores reserved; more use is billed too"),
   memory_gib: z.int().min(1).max(1024).default(4).describe("likewise"),
-  python: z.enum(values.PYTHON_VERSIONS).default("3.12"),
+  image: textField(values.parseImage).optional(),
+  apt: listOf(values.parseAptPackage).describe("more Debian packages"),
+  python: z.enum(values.PYTHON_CHOICES).default("3.12").describe('"auto" is what the project or the image has'),
   torch: z.boolean().default(true),
+  // New plans say true. One that does not was saved when only a list of packages was read, and keeps its packages.
+  project: z.boolean().default(false).describe("installs the project, and reads lock files, headers and conda files"),
   requirements: textField(values.parseInnerPath).default("auto").describe('a file, "auto" or "none"'),
+  extras: listOf(values.parseFeature).describe("the project's optional dependencies"),
+  groups: listOf(values.parseFeature).describe("its dependency groups, beside the default ones"),
   pip: listOf(values.parsePackage).describe("more packages"),
+  vars: listOf(parseVariable).describe("variables, as NAME=VALUE"),
   secrets: listOf(values.parseObjectName).describe("names of Modal secrets, set as variables"),
   volume: textField(values.parseObjectName).default("auto").describe('holds /workspace; "auto" is this folder\'s own'),
   data: listOf(parseData).describe("more volumes, as VOLUME:PATH or VOLUME:PATH:rw"),

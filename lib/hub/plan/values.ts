@@ -3,12 +3,13 @@
 import { usageError } from "../../base/errors.ts";
 import { formatDuration, parseDuration, quote } from "../../base/quantities.ts";
 import { formatGpu, parseGpu } from "../../cost/gpus.ts";
-import { holdsLogin, isLocalPath } from "../environment/requirements.ts";
+import { holdsLogin, isLocalPath, normalName } from "../environment/requirement.ts";
 
 export const MODES = ["jupyter", "run", "shell", "web-shell"] as const;
 export type Mode = typeof MODES[number];
 
-export const PYTHON_VERSIONS = ["3.11", "3.12", "3.13", "3.14"] as const;
+export const PYTHON_VERSIONS = ["3.10", "3.11", "3.12", "3.13", "3.14"] as const;
+export const PYTHON_CHOICES = [...PYTHON_VERSIONS, "auto"] as const;
 export const NO_GPU = "none";
 
 /** The longest life that Modal gives a sandbox. */
@@ -52,6 +53,27 @@ export function parsePackage(text: string): string {
     `${quote(text)} is not a package`,
     "Write it as pip takes it, such as 'numpy>=2'. Options go in requirements.txt.",
   );
+}
+
+/** The name of an extra or a dependency group. */
+export function parseFeature(text: string): string {
+  if (/^[a-z\d][\w.-]{0,63}$/i.test(text.trim())) return normalName(text.trim());
+  throw usageError(`${quote(text)} is not the name of an extra or a group`, "Give each name a flag of its own.");
+}
+
+export function parseAptPackage(text: string): string {
+  if (/^[a-z\d][a-z\d+.-]{0,99}[a-z\d+](=[\w.+:~-]{1,100})?$/.test(text.trim())) return text.trim();
+  throw usageError(`${quote(text)} is not the name of a Debian package`, "Write it as --apt sox --apt libaio-dev.");
+}
+
+export function parseImage(text: string): string {
+  if (
+    /^[a-z\d][a-z\d._:/-]{0,255}(:\w[\w.-]{0,127})?(@sha256:[\da-f]{64})?$/.test(text.trim()) && !text.includes("//")
+  ) {
+    return text.trim();
+  }
+  // The text is not repeated: it may hold a login.
+  throw usageError("That is not the name of a public image", "Write it as nvidia/cuda:12.8.1-devel-ubuntu22.04.");
 }
 
 /** A path that stays inside the folder, with forward slashes. */

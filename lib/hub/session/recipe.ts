@@ -2,8 +2,11 @@ import { parseDuration } from "../../base/quantities.ts";
 import { hourlyCost, type Rates } from "../../cost/prices.ts";
 import { volumeTags } from "../../launch/tags.ts";
 import { HF_CACHE } from "../../models/cache.ts";
-import type { Dependencies } from "../environment/dependencies.ts";
-import { baseImage, type ImageStep, imageSteps } from "../environment/image.ts";
+import type { Environment } from "../environment/environment.ts";
+import { type SessionImage, sessionImage } from "../environment/image.ts";
+import { editableInstall } from "../environment/install.ts";
+import { buildRecord } from "../environment/update.ts";
+import { type Variables, variablesOf } from "../environment/variables.ts";
 import { defaultVolumeName, slugOf } from "../files/names.ts";
 import { dataMounts } from "../plan/data.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
@@ -21,12 +24,14 @@ export interface Recipe {
   name: string;
   settings: Settings;
   tags: Record<string, string>;
-  image: { base: string; steps: ImageStep[] };
+  image: SessionImage;
   /** Names, by where they are mounted. */
   volumes: Record<string, string>;
   /** Where those are mounted that the session cannot write to. */
   readOnly: string[];
   secrets: string[];
+  /** They reach Modal as a secret, and count above those of `secrets`. */
+  variables: Variables;
   command: string[];
   ports: number[];
   timeoutSeconds: number;
@@ -34,14 +39,14 @@ export interface Recipe {
 
 interface Circumstances {
   folder: string;
-  dependencies: Dependencies;
+  environment: Environment;
   rates: Rates;
   /** Ends the name. Left out, it is random. */
   suffix?: string;
 }
 
 export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): Promise<Recipe> {
-  const { folder, dependencies, rates, suffix = crypto.randomUUID().slice(0, 6) } = circumstances;
+  const { folder, environment, rates, suffix = crypto.randomUUID().slice(0, 6) } = circumstances;
   const name = `${SESSION_PREFIX}${slugOf(folder)}-${suffix}`;
   const resources = resourcesOf(plan);
   const usdPerHour = hourlyCost(resources, rates).total;
@@ -59,7 +64,7 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     name,
     settings,
     tags: { ...settingsTags(settings), ...volumeTags(data.map(({ volume }) => volume)) },
-    image: { base: baseImage(plan), steps: await imageSteps(plan, dependencies) },
+    image: await sessionImage(environment),
     volumes: {
       [WORKSPACE_FOLDER]: settings.volume,
       [HF_CACHE.path]: HF_CACHE.volume,
@@ -67,7 +72,8 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     },
     readOnly: data.filter(({ writable }) => !writable).map(({ path }) => path),
     secrets: plan.secrets,
-    command: supervisorCommand(plan, name, settings, rates),
+    variables: { ...variablesOf(plan.vars), ...buildRecord(environment) },
+    command: supervisorCommand(plan, name, settings, rates, editableInstall(environment)),
     ports: hasServer(plan) ? [JUPYTER_PORT] : [],
     timeoutSeconds: settings.maxSeconds + BACKSTOP_SECONDS,
   };
@@ -81,7 +87,13 @@ export function hasServer({ mode }: HubPlan): boolean {
   return mode === "jupyter" || mode === "web-shell";
 }
 
-function supervisorCommand(plan: HubPlan, name: string, { idleSeconds }: Settings, rates: Rates): string[] {
+function supervisorCommand(
+  plan: HubPlan,
+  name: string,
+  { idleSeconds }: Settings,
+  rates: Rates,
+  prepare?: string,
+): string[] {
   const unit = hourlyCost({ ...resourcesOf(plan), cpu: 1, memoryGib: 1 }, rates);
   const prices = { gpus: unit.gpu, per_core: unit.cpu, per_gib: unit.memory };
   return [
@@ -91,6 +103,7 @@ function supervisorCommand(plan: HubPlan, name: string, { idleSeconds }: Setting
     `--idle=${idleSeconds}`,
     `--max-time=${Math.min(parseDuration(plan.max_time), MAX_SESSION_SECONDS - BACKSTOP_SECONDS)}`,
     `--max-cost=${plan.max_cost}`,
+    ...prepare ? [`--prepare=${prepare}`] : [],
     ...hasServer(plan) ? ["--listen", `0.0.0.0:${JUPYTER_PORT}`] : [],
     ...plan.mode === "run" ? ["--", ...scriptCommand(plan)] : [`--claim-within=${CLAIM_SECONDS}`],
   ];

@@ -89,7 +89,7 @@ async function createSandbox(modal: Modal, recipe: Recipe, imageId: string): Pro
     cpu,
     memoryMiB: memoryMib,
     volumes,
-    secrets,
+    secrets: [...secrets, await sdk.secrets.fromObject(recipe.variables)],
     encryptedPorts: recipe.ports,
     timeoutMs: recipe.timeoutSeconds * 1000,
   }).catch((cause: unknown) => {

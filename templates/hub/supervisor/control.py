@@ -23,6 +23,8 @@ def serve_control(session: Session) -> None:
             messages = map(json.loads, self.rfile)
             request: dict[str, Any] = next(messages, {})
             session.claimed = True
+            if request.get("op") != "stop":
+                session.prepared.wait()
             if request.get("op") == "claim":
                 self.send({"token": session.server.token if session.server else None})
             elif request.get("op") == "stop":

@@ -43,6 +43,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--max-time", type=float, required=True, help="seconds")
     parser.add_argument("--max-cost", type=float, default=0, help="dollars; 0 for no limit")
     parser.add_argument("--claim-within", type=float, default=0, help="seconds in which the launcher must connect")
+    parser.add_argument("--prepare", help="a shell command that installs the project, before any work")
     parser.add_argument("--listen", help="HOST:PORT for Jupyter")
     options = parser.parse_args(words[:split])
     options.command = words[split + 1 :]
@@ -107,8 +108,7 @@ def main() -> int:
         if options.listen:
             session.start_server(NotebookServer(options.listen, session.workspace))
         serve_control(session)
-        if options.command:
-            session.start_script(options.command)
+        session.begin(options.prepare, options.command)
         watch(options, session, usage)
     finally:
         session.end("failed", 1)

@@ -36,6 +36,7 @@ class Session:
         self.shells: set[int] = set()
         self.claimed = False
         self.last_active = time.monotonic()
+        self.prepared = threading.Event()
         self.ended = threading.Event()
         self.reason = ""
         self.exit_code = 0
@@ -45,6 +46,18 @@ class Session:
     def start_server(self, server: NotebookServer) -> None:
         self.server = server
         self._end_with(server.start(self.environment))
+
+    def begin(self, install: str | None, command: list[str]) -> None:
+        """Installs the project, and then starts the command if there is one. The limits are watched meanwhile."""
+
+        def work() -> None:
+            if install and self.start_job(["sh", "-c", install], sys.stderr.fileno()).wait() != 0:
+                print("m-gpux: cannot install the project itself, and goes on without it", file=sys.stderr, flush=True)
+            if command and not self.ended.is_set():
+                self.start_script(command)
+            self.prepared.set()
+
+        threading.Thread(target=work, daemon=True).start()
 
     def start_script(self, command: list[str]) -> None:
         try:

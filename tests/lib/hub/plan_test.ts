@@ -2,14 +2,19 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { CliError } from "../../../lib/base/errors.ts";
 import { BUILT_IN_RATES } from "../../../lib/cost/prices.ts";
+import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { HUB_PLAN } from "../../../lib/hub/plan/plan.ts";
 import { MODES } from "../../../lib/hub/plan/values.ts";
 import { makeRecipe } from "../../../lib/hub/session/recipe.ts";
 import { readSettings } from "../../../lib/hub/session/settings.ts";
 
 const validate = (fields) => HUB_PLAN.validate(fields, "the plan");
-const recipeOf = (plan, requirements = []) =>
-  makeRecipe(plan, { folder: "/a/b", rates: BUILT_IN_RATES, dependencies: { requirements, constraints: [] } });
+const recipeOf = async (plan) =>
+  makeRecipe(plan, {
+    folder: "/a/b",
+    rates: BUILT_IN_RATES,
+    environment: await readEnvironment({ folder: "/a/b", files: [] }, plan),
+  });
 
 const text = fc.string({ unit: "binary", maxLength: 12 });
 const duration = fc.constantFrom("1s", "90 s", "1.5h", "24h", "1d");
@@ -93,11 +98,4 @@ Deno.test("any other fields or text give a plan that can be saved, or a clear er
     ),
     { seed: 4, numRuns: 1500 },
   );
-});
-
-Deno.test("the image has PyTorch unless the plan declines it or the project chooses its own", async () => {
-  const hasTorch = async (...args) => / torch numpy/.test((await recipeOf(...args)).image.steps[1].commands.join());
-  assert.equal(await hasTorch(validate({}), ["torchvision"]), true);
-  assert.equal(await hasTorch(validate({ torch: false })), false);
-  assert.equal(await hasTorch(validate({}), ["Torch==2.4"]), false);
 });

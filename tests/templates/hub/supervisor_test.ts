@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { BUILT_IN_RATES } from "../../../lib/cost/prices.ts";
+import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { HUB_PLAN } from "../../../lib/hub/plan/plan.ts";
 import { openChannel } from "../../../lib/hub/session/control.ts";
 import { makeRecipe } from "../../../lib/hub/session/recipe.ts";
@@ -80,8 +81,8 @@ Deno.test("only work keeps a session awake", async () => {
   /** Starts a shell session, and types `keys` into it. */
   async function start(suffix, keys, fields = {}) {
     const plan = HUB_PLAN.validate({ mode: "shell", gpu: "none", idle: `${IDLE_SECONDS}s`, ...fields }, "the test");
-    const dependencies = { requirements: [], constraints: [] };
-    const recipe = await makeRecipe(plan, { folder: `/${suffix}`, dependencies, rates: BUILT_IN_RATES });
+    const environment = await readEnvironment({ folder: `/${suffix}`, files: [] }, plan);
+    const recipe = await makeRecipe(plan, { folder: `/${suffix}`, environment, rates: BUILT_IN_RATES });
     const options = { signal: new AbortController().signal, onApp() {}, onCapacityWait() {}, onBuildLog() {} };
     const session = await startSession(client, recipe, options);
     const sandbox = hub.modal.all("sb").find(({ id }) => id === session.sandboxId);

@@ -1,0 +1,36 @@
+// A script's own list of dependencies, in a comment that starts with `# /// script`.
+
+import { join } from "node:path";
+import { Manifest } from "./manifest.ts";
+import { addDependencies } from "./project.ts";
+import { type Reading, unreadable } from "./reading.ts";
+import { parseToml } from "./toml.ts";
+
+const SEARCHED_BYTES = 64 * 1024;
+
+/** Returns false if the script has no header. */
+export async function readHeader(reading: Reading, script: string): Promise<boolean> {
+  const lines = (await startOf(join(reading.upload.folder, script))).split(/\r\n?|\n/).map((line) => line.trimEnd());
+  const start = lines.indexOf("# /// script");
+  if (start < 0) return false;
+  const end = lines.findIndex((line, index) => index > start && (line === "# ///" || !line.startsWith("#")));
+  if (lines[end] !== "# ///") throw unreadable(script, 'its "# /// script" header does not end with a line "# ///"');
+
+  // Empty lines stand for those above it, so that an error gives the script's own line number.
+  const toml = lines.slice(start + 1, end).map((line) => line.replace(/^# ?/, ""));
+  const { dependencies, "requires-python": range, tool } = parseToml("\n".repeat(start + 1) + toml.join("\n"), script);
+  const manifest = new Manifest(script, { project: { dependencies }, tool });
+  reading.script = script;
+  reading.sources.add(script);
+  reading.files[script] = ["/// script", ...toml, "///"].map((line) => `# ${line}`.trimEnd() + "\n").join("");
+  if (typeof range === "string") reading.pythons.push({ file: script, range, isPin: false });
+  await addDependencies(reading, manifest, manifest.requirements([], []));
+  return true;
+}
+
+/** A script may be in any encoding that Python reads, and its header is plain ASCII in each. */
+async function startOf(path: string): Promise<string> {
+  using file = await Deno.open(path);
+  const bytes = new Uint8Array(SEARCHED_BYTES);
+  return new TextDecoder().decode(bytes.subarray(0, await file.read(bytes) ?? 0));
+}
