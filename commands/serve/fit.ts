@@ -7,7 +7,7 @@ import { UnknownShape } from "../../lib/models/fit/config.ts";
 import { describeModel } from "../../lib/models/fit/model.ts";
 import { defaultContext, firstThatWorks, listOffers, offerFor } from "../../lib/models/fit/offers.ts";
 import { engineSettings } from "../../lib/models/fit/vllm_flags.ts";
-import { hubFromEnvironment, openFolder, openHub, readMetadata } from "../../lib/models/metadata/mod.ts";
+import { hubFromEnvironment, openFolder, openHub, readDraft, readMetadata } from "../../lib/models/metadata/mod.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { type Answer, answerJson, renderAnswer, renderUnknown } from "./fit_view.ts";
@@ -33,7 +33,7 @@ export default defineCommand({
     const source = folder
       ? await openFolder(folder, name)
       : await openHub(name, { ...hubFromEnvironment(), revision: settings.revision });
-    const metadata = await readMetadata(source);
+    const metadata = { ...await readMetadata(source), draft: await readDraft(settings) };
     const model = describeModel(metadata, settings);
     if (model instanceof UnknownShape) return reportUnknown(ctx, name, model.message, metadata.weightBytes);
 

@@ -52,6 +52,8 @@ function offerJson(offer: Offer): object {
     requests: offer.requests,
     usdPerHour: offer.usdPerHour,
     weightBytes: Math.round(offer.weightBytes),
+    hostBytes: Math.round(offer.hostBytes),
+    stateBlocks: offer.stateBlocks?.available ?? null,
     overheadBytes: Math.round(offer.overheadBytes),
     kvPoolBytes: Math.max(0, Math.round(offer.poolBytes)),
     kvBytesPerRequest: Math.round(offer.requestBytes),
@@ -85,8 +87,12 @@ export function renderUnknown({ width }: Io, name: string, reason: string, weigh
 
 function describe({ style }: Io, { name, question: { model, settings } }: Answer): string {
   const perToken = kvBytesPerToken(cacheLayout(model, { type: "L4", count: 1 }, settings));
+  const { hostBytes } = model.parts;
+  const offGpu = hostBytes
+    ? `\n${formatGib(hostBytes)} of the weights stay in the container's memory, which the prices include.`
+    : "";
   return `${style.bold(name)}\n${formatGib(model.weightBytes)} of ${model.quantization?.method ?? "16-bit"} weights, ` +
-    `${formatBytes(perToken)} of KV cache a token, up to ${formatCount(model.shape.maxContext)} tokens`;
+    `${formatBytes(perToken)} of KV cache a token, up to ${formatCount(model.shape.maxContext)} tokens${offGpu}`;
 }
 
 function columns({ style, width }: Io, chosen: Offer | undefined): Column<Offer>[] {

@@ -1,5 +1,7 @@
-import { isObject, parseJsonFile } from "../../proxy/formats/json.ts";
+import { isObject, type JsonObject, parseJsonFile } from "../../proxy/formats/json.ts";
+import { decodeText } from "../../proxy/formats/text.ts";
 import { MAX_LISTING_BYTES, type Source } from "./metadata/source.ts";
+import { chooseParsers, type Parsers, parsersByName } from "./parsers.ts";
 
 /**
  * Writes a conversation as `Q: …` and `A: …` lines, which a base model continues more readily than lines named for
@@ -16,18 +18,49 @@ export const PLAIN_CHAT_TEMPLATE = [
   "{% if add_generation_prompt %}A:{% endif %}",
 ].join("");
 
-/** Mistral's own format (`params.json`) keeps its chat format in the tokenizer; an embedding model has no use for one. */
-const NEEDS_NONE = ["chat_template.jinja", "chat_template.json", "params.json", "modules.json"];
-const CONFIGS = ["tokenizer_config.json", "processor_config.json"];
+/** How to chat with a model. */
+export interface Chat {
+  /** Whether chat would fail without `PLAIN_CHAT_TEMPLATE`. When in doubt it is false, so a model's own is never hidden. */
+  lacksTemplate: boolean;
+  parsers: Parsers;
+}
 
-/** Whether chat would fail without `PLAIN_CHAT_TEMPLATE`. When in doubt it is false, so a model's own is never hidden. */
-export async function lacksChatTemplate(source: Source): Promise<boolean> {
-  if (NEEDS_NONE.some((file) => source.files.has(file))) return false;
-  for (const file of CONFIGS.filter((each) => source.files.has(each))) {
-    const config = await source.read(file, MAX_LISTING_BYTES)
-      .then((bytes) => parseJsonFile(bytes, MAX_LISTING_BYTES))
-      .catch(() => undefined);
-    if (!isObject(config) || config.chat_template) return false;
+const JINJA = "chat_template.jinja";
+const HOLDERS = ["chat_template.json", "tokenizer_config.json", "processor_config.json"];
+
+/** Mistral's own format has no template. Its tokenizer writes the chat, with this mark before a tool call. */
+const MISTRAL_FILES = ["params.json", "tekken.json"];
+const MISTRAL_MARK = "[TOOL_CALLS]";
+
+/** Architectures that only read text, to embed or to score it. */
+const READS_ONLY = /((Bert|Roberta)Model|Classification|MaskedLM)\b/;
+
+/** @param config The model's `config.json`. */
+export async function readChat(source: Source, config: JsonObject): Promise<Chat> {
+  const { name, files } = source;
+  const architecture = [config.model_type, config.architectures].flat().filter((each) => typeof each === "string")
+    .join(" ");
+  // `modules.json` marks an embedding model, whatever template it has inherited.
+  if (files.has("modules.json") || config.is_encoder_decoder || READS_ONLY.test(architecture)) {
+    return { lacksTemplate: false, parsers: {} };
   }
-  return true;
+  const own = await readTemplate(source).catch(() => undefined);
+  if (own === undefined) return { lacksTemplate: false, parsers: parsersByName(name) };
+
+  const template = own || (MISTRAL_FILES.some((file) => files.has(file)) ? MISTRAL_MARK : "");
+  const parsers = chooseParsers({ architecture, template, name });
+  // A model with parsers and no template is one whose chat format vLLM has built in.
+  return { lacksTemplate: !template && !parsers.tools, parsers };
+}
+
+/** Empty if the model has none, and undefined if we cannot tell. Several named templates are joined. */
+async function readTemplate(source: Source): Promise<string | undefined> {
+  if (source.files.has(JINJA)) return decodeText(await source.read(JINJA, MAX_LISTING_BYTES));
+  for (const file of HOLDERS.filter((each) => source.files.has(each))) {
+    const holder = parseJsonFile(await source.read(file, MAX_LISTING_BYTES), MAX_LISTING_BYTES);
+    if (!isObject(holder)) return undefined;
+    const { chat_template: template } = holder;
+    if (template) return typeof template === "string" ? template : JSON.stringify(template);
+  }
+  return "";
 }

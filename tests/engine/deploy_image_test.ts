@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { formatGpu } from "../../lib/cost/gpus.ts";
 import { PLAIN_CHAT_TEMPLATE } from "../../lib/models/chat_template.ts";
-import { FAMILIES, PRESETS } from "../../lib/models/presets.ts";
+import { NAMED, RULES } from "../../lib/models/parsers.ts";
+import { PRESETS } from "../../lib/models/presets.ts";
 import { VLLM_VERSION } from "../../lib/models/vllm_version.ts";
 import { containerConfig } from "../../lib/serve/deploy/container.ts";
 import { PACKAGES, PYTHON, RUNTIME_VERSION } from "../../lib/serve/deploy/image.ts";
@@ -21,7 +22,7 @@ Deno.test("the image's vLLM accepts every flag, parser and variable that a deplo
   ];
   const generated = [
     ...PRESETS.map(({ model, gpu, context }) => ({ model, gpu: formatGpu(gpu), context })),
-    ...FAMILIES.map((family) => ({ vllm_args: parsersOf(family) })),
+    ...[...RULES, ...NAMED].map((rule) => ({ vllm_args: parsersOf(rule) })),
     { gpu: "H100:8", trust_remote_code: true, vllm_args: ["--chat-template", PLAIN_CHAT_TEMPLATE] },
   ];
   const wrong = [{ vllm_args: ["--swap-space", "4"] }, { vllm_args: parsersOf({ tools: "none-such" }) }];

@@ -1,4 +1,5 @@
 import { MODELS } from "./huggingface/models.ts";
+import { TEMPLATES } from "./huggingface/templates.ts";
 
 const SHARD_BYTES = 5e9;
 const ROUTE =
@@ -63,8 +64,8 @@ export function startHub() {
   const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {}, signal: closing.signal }, answer);
   hub.url = `http://127.0.0.1:${server.addr.port}`;
   hub.env = { HF_ENDPOINT: hub.url };
-  for (const [id, { base, files, ...model }] of Object.entries(MODELS)) {
-    hub.add(id, { ...model, files: { ...!base && { "chat_template.jinja": "{{ messages }}" }, ...files } });
+  for (const [id, { base, template = TEMPLATES.plain, files, ...model }] of Object.entries(MODELS)) {
+    hub.add(id, { ...model, files: { ...!base && { "chat_template.jinja": template }, ...files } });
   }
   return hub;
 }

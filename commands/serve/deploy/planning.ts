@@ -3,7 +3,10 @@ import { formatGpu, GPUS } from "../../../lib/cost/gpus.ts";
 import { loadPlan } from "../../../lib/launch/plan_files.ts";
 import { PLAIN_CHAT_TEMPLATE } from "../../../lib/models/chat_template.ts";
 import { readVllmFlags } from "../../../lib/models/fit/vllm_flags.ts";
+import { parsersByName } from "../../../lib/models/parsers.ts";
 import { findPreset, PRESETS } from "../../../lib/models/presets.ts";
+import { memoryGibFor } from "../../../lib/models/reservation.ts";
+import { NO_PARSER } from "../../../lib/serve/plan/model.ts";
 import { fitRequest, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { askContext, askGpu, askKeepWarm, askModel, type Planning } from "./wizard.ts";
 
@@ -19,11 +22,15 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const { planFile, fields: { model } } = request;
   const given = Object.fromEntries(Object.entries(request.fields).filter(([, value]) => value !== undefined));
   const complete = (rest: Partial<ServePlan>): ServePlan => SERVE_PLAN.validate({ ...rest, ...given }, "the flags");
-  if (planFile !== undefined) return complete(await loadPlan(ctx.home, planFile, SERVE_PLAN));
+  if (planFile !== undefined) {
+    const saved = await loadPlan(ctx.home, planFile, SERVE_PLAN);
+    // A file's parsers are those of its own model.
+    return model && model !== saved.model ? suitToModel(planning, complete(saved)) : complete(saved);
+  }
 
   // A wrong flag is reported before any question is asked.
   const draft = complete({ model: PRESETS[0]?.model, gpu: GPUS[0]?.type });
-  if (model) return withChatTemplate(planning, complete(await fillIn(planning, request, model)));
+  if (model) return suitToModel(planning, complete(await fillIn(planning, request, model)));
   if (!ctx.prompt.canAsk) {
     throw usageError(
       "There is no model to deploy, and no terminal to ask on",
@@ -35,7 +42,7 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const context = request.fields.context ?? await askContext(planning, fit, gpu);
   const plan = complete({ model: fit.model, gpu, context });
   const keepWarm = plan.keep_warm || await askKeepWarm(planning, plan);
-  return withChatTemplate(planning, { ...plan, keep_warm: keepWarm });
+  return suitToModel(planning, { ...plan, keep_warm: keepWarm });
 }
 
 /** The GPU and context for a model that was named on the command line. */
@@ -54,11 +61,20 @@ async function fillIn(
   return { gpu: formatGpu(gpu), context };
 }
 
-/** Gives a base model a plain chat template, without which vLLM starts and then refuses every chat. */
-async function withChatTemplate({ ctx, fit }: Planning, plan: ServePlan): Promise<ServePlan> {
+/** Writes into the plan what the model's files call for, so that the plan alone says what will run. */
+async function suitToModel({ ctx, fit }: Planning, plan: ServePlan): Promise<ServePlan> {
+  const request = fitRequest(plan);
+  const { lacksTemplate = false, parsers = parsersByName(plan.model) } = (await fit.lookUp(request))?.chat ?? {};
   const given = readVllmFlags(plan.vllm_args);
-  if (findPreset(plan.model) || given.has("chat-template") || given.has("tokenizer")) return plan;
-  if (!(await fit.lookUp(fitRequest(plan)))?.lacksChatTemplate) return plan;
-  ctx.io.warn(`${plan.model} has no chat template, so the plan gives it a plain one. Expect it to ramble.`);
-  return { ...plan, vllm_args: [...plan.vllm_args, "--chat-template", PLAIN_CHAT_TEMPLATE] };
+  // Without a template, vLLM starts and then refuses every chat.
+  const plain = lacksTemplate && !given.has("chat-template") && !given.has("tokenizer");
+  if (plain) ctx.io.warn(`${plan.model} has no chat template, so the plan gives it a plain one. Expect it to ramble.`);
+  const hostBytes = await fit.hostBytes(request);
+  return {
+    ...plan,
+    memory_gib: hostBytes ? Math.max(plan.memory_gib, memoryGibFor(hostBytes)) : plan.memory_gib,
+    tool_parser: parsers.tools ?? NO_PARSER,
+    reasoning_parser: parsers.reasoning ?? NO_PARSER,
+    vllm_args: [...plan.vllm_args, ...plain ? ["--chat-template", PLAIN_CHAT_TEMPLATE] : []],
+  };
 }

@@ -1,8 +1,9 @@
 import { usageError } from "../../../lib/base/errors.ts";
 import { abortable } from "../../../lib/base/waiting.ts";
-import { lacksChatTemplate } from "../../../lib/models/chat_template.ts";
+import { readChat } from "../../../lib/models/chat_template.ts";
 import { readVllmFlags } from "../../../lib/models/fit/vllm_flags.ts";
-import { HubUnreachable } from "../../../lib/models/metadata/mod.ts";
+import { HubUnreachable, readConfig } from "../../../lib/models/metadata/mod.ts";
+import { type Parsers, parsersByName } from "../../../lib/models/parsers.ts";
 import { isLoopback } from "../../../lib/serve/api/url.ts";
 import { chooseEngine, prepareEngine } from "../../../lib/serve/local/engine.ts";
 import { openModel } from "../../../lib/serve/local/model.ts";
@@ -35,9 +36,9 @@ export async function prepareBackend(ctx: Context, options: LocalOptions): Promi
   const typed = options.model?.trim() || await askModel(ctx);
 
   using progress = new Progress(io, "Looking up the model");
-  const { model, plainTemplate } = await abortable(inspectModel(ctx, typed, options.args), signal);
+  const { model, plainTemplate, parsers } = await abortable(inspectModel(ctx, typed, options.args), signal);
   const name = options.engine ?? await chooseEngine(signal);
-  const engine = await prepareEngine(name, { ...options, model, plainTemplate }, {
+  const engine = await prepareEngine(name, { ...options, model, plainTemplate, parsers }, {
     signal,
     onStep: (label) => progress.step(label),
     onWarning: (message) => io.warn(message),
@@ -74,18 +75,20 @@ async function inspectModel(
   { io }: Context,
   typed: string,
   args: string[],
-): Promise<{ model: string; plainTemplate: boolean }> {
+): Promise<{ model: string; plainTemplate: boolean; parsers: Parsers }> {
   const flags = readVllmFlags(args);
   try {
     const source = await openModel(typed, flags.get("revision"));
-    const plainTemplate = !flags.has("chat-template") && !flags.has("tokenizer") && await lacksChatTemplate(source);
+    // What is wrong with a config is left for the engine to say.
+    const { lacksTemplate, parsers } = await readChat(source, await readConfig(source).catch(() => ({})));
+    const plainTemplate = lacksTemplate && !flags.has("chat-template") && !flags.has("tokenizer");
     if (plainTemplate) {
       io.warn(`${source.name} has no chat template, so it gets a plain one. Expect it to ramble rather than answer.`);
     }
-    return { model: source.name, plainTemplate };
+    return { model: source.name, plainTemplate, parsers };
   } catch (error) {
     if (!(error instanceof HubUnreachable)) throw error;
     io.warn(`${error.message}. The engine will try for itself; if the model has no chat template, chat will fail.`);
-    return { model: parseModelId(typed), plainTemplate: false };
+    return { model: parseModelId(typed), plainTemplate: false, parsers: parsersByName(typed) };
   }
 }

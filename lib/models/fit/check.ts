@@ -1,14 +1,15 @@
 import { CliError } from "../../base/errors.ts";
 import { formatGpu, type Gpu } from "../../cost/gpus.ts";
 import type { Rates } from "../../cost/prices.ts";
-import { lacksChatTemplate } from "../chat_template.ts";
-import { hubFromEnvironment, HubUnreachable, openHub, readMetadata } from "../metadata/mod.ts";
+import { type Chat, readChat } from "../chat_template.ts";
+import { hubFromEnvironment, HubUnreachable, openHub, readDraft, readMetadata } from "../metadata/mod.ts";
 import { UnknownShape } from "./config.ts";
 import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "./explain.ts";
 import { cardOf, GIB } from "./memory.ts";
 import { describeModel, type ModelMetadata } from "./model.ts";
 import { defaultContext, firstThatWorks, listOffers, type Offer, offerFor, type Question } from "./offers.ts";
-import { engineSettings } from "./vllm_flags.ts";
+import { hasHostTables } from "./parts.ts";
+import { type EngineSettings, engineSettings } from "./vllm_flags.ts";
 
 /** A model of the Hub, as it is about to be deployed. */
 export interface FitRequest {
@@ -19,7 +20,7 @@ export interface FitRequest {
 }
 
 interface HubModel extends ModelMetadata {
-  lacksChatTemplate: boolean;
+  chat: Chat;
 }
 
 export interface FitCheckOptions {
@@ -42,9 +43,9 @@ export class FitCheck {
    * @throws {CliError} If the model is mistyped, private, gated or in a format that vLLM cannot load.
    */
   async lookUp(request: FitRequest): Promise<HubModel | undefined> {
-    const { revision } = engineSettings(request.vllmArgs);
-    const key = JSON.stringify([request.model, revision]);
-    const lookup = this.#lookups.get(key) ?? askHub(request.model, revision);
+    const settings = engineSettings(request.vllmArgs);
+    const key = JSON.stringify([request.model, settings.revision, settings.speculation?.draft]);
+    const lookup = this.#lookups.get(key) ?? askHub(request.model, settings);
     this.#lookups.set(key, lookup);
     try {
       return await lookup;
@@ -76,6 +77,11 @@ export class FitCheck {
     return cheapest?.gpu;
   }
 
+  /** The weights that stay in the container's own memory. Zero if we cannot tell. */
+  async hostBytes(request: FitRequest): Promise<number> {
+    return (await this.#questionFor(request))?.model.parts.hostBytes ?? 0;
+  }
+
   /**
    * Warns if the model may not start on `gpu`.
    *
@@ -100,9 +106,9 @@ export class FitCheck {
 
   /** Whatever a model's shape, its weights must fit. */
   async #checkWeightsAlone(request: FitRequest, gpu: Gpu): Promise<void> {
-    const { weightBytes = 0 } = await this.lookUp(request) ?? {};
+    const { weightBytes = 0, config = {} } = await this.lookUp(request) ?? {};
     const room = cardOf(gpu).usableGib * GIB * gpu.count;
-    if (weightBytes <= room || engineSettings(request.vllmArgs).unmodelled) return;
+    if (weightBytes <= room || hasHostTables(config) || engineSettings(request.vllmArgs).unmodelled) return;
     const reason = `the weights alone take ${formatGib(weightBytes)}, and it has ${formatGib(room)}`;
     const nextStep = "Choose larger or more GPUs with --gpu.";
     this.#refuse(new CliError(`${request.model} cannot start on ${formatGpu(gpu)}: ${reason}`, { nextStep }));
@@ -132,8 +138,9 @@ export class FitCheck {
 }
 
 /** All is read at once, since a source's time limit runs from its opening. */
-async function askHub(model: string, revision: string | undefined): Promise<HubModel> {
-  const source = await openHub(model, { ...hubFromEnvironment(), revision });
-  const [metadata, lacks] = await Promise.all([readMetadata(source), lacksChatTemplate(source)]);
-  return { ...metadata, lacksChatTemplate: lacks };
+async function askHub(model: string, settings: EngineSettings): Promise<HubModel> {
+  const source = await openHub(model, { ...hubFromEnvironment(), revision: settings.revision });
+  const metadata = await readMetadata(source);
+  const [chat, draft] = await Promise.all([readChat(source, metadata.config), readDraft(settings)]);
+  return { ...metadata, chat, draft };
 }

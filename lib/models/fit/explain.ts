@@ -19,17 +19,21 @@ export function explainVerdict(name: string, estimate: Estimate): string {
     const longer = maxContext > context ? `, or one of up to ${formatCount(maxContext)} tokens` : "";
     return `${name} fits ${where}: ${plural(requests, "such request")} at once${longer}`;
   }
-  if (fits && estimate.caveat) return `${name} may not start ${where}: ${estimate.caveat.reason}`;
+  if (fits && estimate.caveat) return `${name} may not start ${where}: ${estimate.caveat}`;
   return `${name} ${fits ? "only just fits" : "probably does not fit"} ${where}: ${explainMemory(estimate)}`;
 }
 
 /** What to do about an estimate that is not a clear fit, as a whole sentence. */
-export function adviseOn({ gpu, context, safeContext, caveat }: Estimate, question: Question): string {
+export function adviseOn({ gpu, context, safeContext, stateBlocks }: Estimate, question: Question): string {
   const cheapest = firstThatWorks(listOffers(question));
   const shorter = safeContext > 8192 ? safeContext - safeContext % 1024 : safeContext;
+  const fewer = stateBlocks && stateBlocks.safe < stateBlocks.needed ? stateBlocks.safe : undefined;
+  const changes = [
+    ...shorter < context ? [`--context ${shorter}`] : [],
+    ...fewer ? [`-- --max-num-seqs ${fewer}`] : [],
+  ];
   const choices = [
-    ...shorter >= SHORTEST_ADVISED && shorter < context ? [`--context ${shorter}`] : [],
-    ...caveat?.maxSequences ? [`-- --max-num-seqs ${caveat.maxSequences}`] : [],
+    ...changes.length > 0 && shorter >= Math.min(SHORTEST_ADVISED, context) ? [changes.join(" ")] : [],
     ...cheapest && formatGpu(cheapest.gpu) !== formatGpu(gpu)
       ? [`--gpu ${formatGpu(cheapest.gpu)} (${formatUsd(cheapest.usdPerHour)} an hour)`]
       : [],
@@ -58,12 +62,18 @@ function commonObstacle(offers: readonly Offer[]): string | undefined {
   return offers.every(({ obstacle }) => obstacle) ? offers.at(-1)?.obstacle : undefined;
 }
 
-function explainMemory({ gpu, budgetBytes, weightBytes, overheadBytes, poolBytes, requestBytes }: Estimate): string {
+function explainMemory(estimate: Estimate): string {
+  const { gpu, budgetBytes, weightBytes, overheadBytes, poolBytes, requestBytes, stateBlocks } = estimate;
   const each = gpu.count > 1 ? " on each GPU" : "";
   const budget = `${formatGib(budgetBytes)} can be used`;
   if (weightBytes > budgetBytes) return `the weights alone take ${formatGib(weightBytes)}${each}, and ${budget}`;
   if (poolBytes <= 0) {
     return `the weights and vLLM's overhead take ${formatGib(weightBytes + overheadBytes)}${each}, and ${budget}`;
+  }
+  // Of the two demands on the cache, this names the larger.
+  if (stateBlocks && stateBlocks.needed / stateBlocks.available > requestBytes / poolBytes) {
+    return `vLLM wants a block of cache for each of ${stateBlocks.needed} requests, ` +
+      `and there is room for about ${stateBlocks.available}`;
   }
   return `one request needs ${formatGib(requestBytes)} of KV cache${each}, and about ${formatGib(poolBytes)} is left`;
 }

@@ -1,5 +1,7 @@
 import { findGpu, type Gpu, type GpuModel } from "../../cost/gpus.ts";
-import { type CacheLayout, kvBytesPerToken, longestContext, requestBytes } from "./kv_cache.ts";
+import { MAX_INFLIGHT } from "../concurrency.ts";
+import { mergeAlike } from "./attention.ts";
+import { blockBytes, type CacheLayout, kvBytesPerToken, longestContext, requestBytes } from "./kv_cache.ts";
 import type { Model } from "./model.ts";
 import { findDoubt, findObstacle, lengthObstacle, usesFloat32 } from "./obstacles.ts";
 import type { EngineSettings } from "./vllm_flags.ts";
@@ -7,7 +9,15 @@ import type { EngineSettings } from "./vllm_flags.ts";
 export const GIB = 2 ** 30;
 
 /** What vLLM takes besides weights and cache, in GiB. docs/fit.md holds these against published logs. */
-const OVERHEAD = { base: 1.5, manyTokens: 3, manySequences: 7, multimodal: 1, severalGpus: 1 };
+const OVERHEAD = {
+  base: 1.5,
+  manyTokens: 3,
+  manySequences: 7,
+  multimodal: 1,
+  severalGpus: 1,
+  speculation: 1,
+  lora: 0.5,
+};
 
 /** Quantised weights grow as they are repacked and padded for the GPU's kernels. */
 const GROWTH = { quantised: 1.02, mxfp4: 1.07 };
@@ -15,17 +25,21 @@ const GROWTH = { quantised: 1.02, mxfp4: 1.07 };
 /** How far off the overhead may be, as a share of it. A result within that of the line is "tight". */
 const DOUBT = 0.5;
 
+/** How far off the size of a cache may be, as a share of it, where we do not follow vLLM's layout exactly. */
+const LAYOUT_DOUBT = 0.25;
+
 /** The most that the base overhead covers. These are vLLM's defaults on small GPUs. */
 const SMALL_BATCH = { tokens: 2048, sequences: 256 };
 
 /** `"tight"` is too near the line to be sure of, on either side of it. */
 export type Verdict = "fits" | "tight" | "no";
 
-/** Why vLLM may not start although there is room. */
-export interface Caveat {
-  reason: string;
-  /** The `--max-num-seqs` that would settle it. */
-  maxSequences?: number;
+/** A model that keeps a state for each request starts only if its cache has a block for each that may run. */
+export interface StateBlocks {
+  available: number;
+  needed: number;
+  /** The most that are clear of the line. */
+  safe: number;
 }
 
 /** How a model would sit on some GPUs. Sizes are for each GPU. */
@@ -37,9 +51,13 @@ export interface Estimate {
   verdict: Verdict;
   /** What stands in the way other than memory. */
   obstacle?: string;
-  caveat?: Caveat;
+  /** Why vLLM may not start although there is room. */
+  caveat?: string;
+  stateBlocks?: StateBlocks;
   budgetBytes: number;
   weightBytes: number;
+  /** Weights that stay in the container's own memory, for all its GPUs together. */
+  hostBytes: number;
   overheadBytes: number;
   /** What is left for the KV cache. Negative if the weights and overhead do not fit. */
   poolBytes: number;
@@ -58,44 +76,67 @@ export function estimate(model: Model, gpu: Gpu, context: number, settings: Engi
   const card = cardOf(gpu);
   const layout = cacheLayout(model, gpu, settings);
   const budgetBytes = card.usableGib * GIB * settings.utilization;
-  const weightBytes = loadedBytes(model, card, settings) / layout.shards;
-  const overheadBytes = overheadGib(layout, settings) * GIB;
+  const weightBytes = loadedBytes(model, card, layout.shards, settings);
+  const overheadBytes = overheadGib(model, layout, settings) * GIB;
   const poolBytes = budgetBytes - weightBytes - overheadBytes;
-  const needed = requestBytes(layout, context);
-  const doubt = overheadBytes * DOUBT;
+  const perRequest = requestBytes(layout, context);
+  const doubt = overheadBytes * DOUBT + (layout.approximate ? perRequest * LAYOUT_DOUBT : 0);
+  // Many copies of a model leave its prediction head out, and then there was nothing to take off.
+  const safePool = poolBytes - doubt - unusedBytes(model, settings) / layout.shards;
+
+  const block = layout.state && settings.fullGraphs ? blockBytes(layout) : 0;
+  const blocksIn = (bytes: number): number => Math.max(0, Math.floor(bytes / block));
+  const forStates = block * settings.maxSequences;
+  const needed = Math.max(perRequest, forStates);
 
   const blocked = findObstacle(model, gpu, card, settings);
   const obstacle = blocked ?? lengthObstacle(model.shape, context);
-  const caveat = caveatFor(model, card, layout, poolBytes, settings);
+  const caveat = findDoubt(model, card, layout.shards);
   const fits = !obstacle && needed <= poolBytes;
-  const isClear = needed <= poolBytes - doubt && !caveat;
   return {
     gpu,
     context,
     fits,
-    verdict: obstacle || needed > poolBytes + doubt ? "no" : isClear ? "fits" : "tight",
+    verdict: obstacle || needed > poolBytes + doubt ? "no" : needed <= safePool && !caveat ? "fits" : "tight",
     obstacle,
     caveat,
+    stateBlocks: block
+      ? { available: blocksIn(poolBytes), needed: settings.maxSequences, safe: blocksIn(safePool) }
+      : undefined,
     budgetBytes,
     weightBytes,
+    hostBytes: model.parts.hostBytes,
     overheadBytes,
     poolBytes,
-    requestBytes: needed,
+    requestBytes: perRequest,
     kvBytesPerToken: kvBytesPerToken(layout),
-    maxContext: blocked ? 0 : longestContext(layout, poolBytes),
-    safeContext: blocked ? 0 : longestContext(layout, poolBytes - doubt),
-    requests: fits ? Math.floor(poolBytes / needed) : 0,
+    maxContext: blocked || forStates > poolBytes ? 0 : longestContext(layout, poolBytes),
+    safeContext: blocked ? 0 : longestContext(layout, safePool),
+    requests: !fits ? 0 : perRequest ? Math.floor(poolBytes / perRequest) : MAX_INFLIGHT,
   };
 }
 
-export function cacheLayout({ shape }: Model, gpu: Gpu, settings: EngineSettings): CacheLayout {
+export function cacheLayout(model: Model, gpu: Gpu, settings: EngineSettings): CacheLayout {
+  const { shape, quantization, draft } = model;
+  const { kvCacheDtype = "auto", stateDtype = "auto", speculation } = settings;
   const card = cardOf(gpu);
-  const unquantised = usesFloat32(shape, card, settings) ? 4 : 2;
+  const is8Bit = kvCacheDtype === "auto" ? quantization?.hasFp8Cache : kvCacheDtype.startsWith("fp8");
+  const headLayers = speculation?.usesHead ? model.parts.headLayers : 0;
+  const last = shape.attention.find(({ keeps }) => keeps === "all");
   return {
-    shape,
+    attention: mergeAlike([
+      ...shape.attention,
+      ...last && headLayers ? [{ ...last, layers: headLayers }] : [],
+      ...draft?.shape.attention ?? [],
+    ]),
+    state: shape.state && { ...shape.state, ...stateDtype !== "auto" && { is32Bit: stateDtype === "float32" } },
+    approximate: shape.approximate || draft !== undefined,
+    maxContext: shape.maxContext,
     shards: Math.min(settings.tensorParallel ?? gpu.count, gpu.count),
-    bytesPerValue: settings.kvCacheDtype?.startsWith("fp8") ? 1 : unquantised,
+    bytesPerValue: is8Bit ? 1 : usesFloat32(shape, card, settings) ? 4 : 2,
     batchedTokens: batchedTokens(card, settings),
+    prefixCaching: settings.prefixCaching,
+    speculativeTokens: speculation?.tokens ?? 0,
   };
 }
 
@@ -112,31 +153,27 @@ function batchedTokens({ type, usableGib }: GpuModel, settings: EngineSettings):
   return usableGib < 160 ? 8192 : 16_384;
 }
 
-function overheadGib({ shape, shards, batchedTokens }: CacheLayout, settings: EngineSettings): number {
+function overheadGib({ shape }: Model, { shards, batchedTokens }: CacheLayout, settings: EngineSettings): number {
   const forTokens = batchedTokens > SMALL_BATCH.tokens ? OVERHEAD.manyTokens : OVERHEAD.base;
   return (settings.maxSequences > SMALL_BATCH.sequences ? OVERHEAD.manySequences : forTokens) +
     (shape.multimodal && !settings.textOnly ? OVERHEAD.multimodal : 0) +
-    (shards > 1 ? OVERHEAD.severalGpus : 0);
+    (shards > 1 ? OVERHEAD.severalGpus : 0) +
+    (settings.speculation ? OVERHEAD.speculation : 0) +
+    (settings.lora ? OVERHEAD.lora : 0);
 }
 
-function loadedBytes({ shape, weightBytes, quantization }: Model, card: GpuModel, settings: EngineSettings): number {
-  if (quantization) return weightBytes * (quantization.method === "mxfp4" ? GROWTH.mxfp4 : GROWTH.quantised);
-  return weightBytes * (usesFloat32(shape, card, settings) ? 2 : 1);
+/** The weights on each GPU, with those of a draft model and the room that is kept for adapters. */
+function loadedBytes(model: Model, card: GpuModel, shards: number, settings: EngineSettings): number {
+  const { shape, quantization, parts: { hostBytes, adapter }, draft } = model;
+  const widening = usesFloat32(shape, card, settings) ? 2 : 1;
+  const growth = !quantization ? widening : quantization.method === "mxfp4" ? GROWTH.mxfp4 : GROWTH.quantised;
+  const own = (model.weightBytes - hostBytes - unusedBytes(model, settings)) * growth;
+  const { slots = 0, rank = 0 } = settings.lora ?? {};
+  const adapters = slots * rank * (adapter.copied + adapter.split / shards) * 2 * widening;
+  return (own + (draft?.weightBytes ?? 0)) / shards + adapters;
 }
 
-function caveatFor(
-  model: Model,
-  card: GpuModel,
-  { shape: { linear, fullLayers }, shards }: CacheLayout,
-  poolBytes: number,
-  settings: EngineSettings,
-): Caveat | undefined {
-  const doubt = findDoubt(model, card, shards);
-  if (doubt) return { reason: doubt };
-  if (!linear || poolBytes <= 0) return undefined;
-  // vLLM wants a cache block for each sequence that may run. A block holds one state for each attention layer.
-  const blocks = Math.floor(poolBytes * shards / (linear.stateBytes * Math.max(1, fullLayers)));
-  if (blocks >= settings.maxSequences) return undefined;
-  const reason = `its cache holds the state of about ${blocks} sequences, and vLLM allows for ${settings.maxSequences}`;
-  return { reason, maxSequences: Math.floor(blocks / 2) };
+/** vLLM loads a prediction head only to speculate with it. */
+function unusedBytes({ parts }: Model, { speculation }: EngineSettings): number {
+  return speculation?.usesHead ? 0 : parts.headBytes;
 }

@@ -8,6 +8,9 @@ import type { EngineSettings } from "./vllm_flags.ts";
 /** The compute capability that brought bfloat16. Of Modal's GPUs, only the T4 is older. */
 const BFLOAT16_CAPABILITY = 8;
 
+/** The generations that DeepSeek's sparse-attention kernels are written for: H100, H200, B200 and B300. */
+const HOPPER_KERNELS = [9, 10];
+
 /** Families that overflow in float16, so that vLLM refuses it for them. */
 const NO_FLOAT16 = ["gemma2", "gemma3", "gemma3_text", "glm4"];
 
@@ -48,18 +51,25 @@ function formatObstacle({ shape, quantization }: Model, card: GpuModel, settings
   if (usesFloat32(shape, card, settings)) return `${method} weights do not run in float32`;
 }
 
-function splitObstacle({ attentionHeads, cache }: Shape, gpu: Gpu, settings: EngineSettings): string | undefined {
+function splitObstacle({ attentionHeads, attention }: Shape, gpu: Gpu, settings: EngineSettings): string | undefined {
   const { tensorParallel: shards = gpu.count } = settings;
   if (shards > gpu.count) return `--tensor-parallel-size asks for ${shards} GPUs`;
-  if (attentionHeads % shards) return `its ${attentionHeads} attention heads do not divide among ${shards} GPUs`;
-  if (cache.kind === "heads" && cache.kvHeads % shards && shards % cache.kvHeads) {
-    return `its ${cache.kvHeads} KV heads do not divide among ${shards} GPUs`;
+  if (attentionHeads && attentionHeads % shards) {
+    return `its ${attentionHeads} attention heads do not divide among ${shards} GPUs`;
   }
+  const uneven = attention.find(({ heads }) => heads % shards && shards % heads);
+  if (uneven) return `its ${uneven.heads} KV heads do not divide among ${shards} GPUs`;
 }
 
 /** Why the model may not run on `shards` of this GPU, although nothing is known to forbid it. */
 export function findDoubt({ shape, quantization }: Model, card: GpuModel, shards: number): string | undefined {
   if (card.type === "B300") return "a B300 wants a newer CUDA than a deployment's image has";
+  if (shape.needsHopper && !HOPPER_KERNELS.includes(Math.floor(card.capability))) {
+    return `its sparse attention is not known to run on ${card.type}`;
+  }
+  if (card.capability < BFLOAT16_CAPABILITY && (shape.state || shape.family.startsWith("gemma4"))) {
+    return `its kernels fail or take minutes to compile on ${card.type}`;
+  }
   if (!quantization) return undefined;
   const { method, groupSize } = quantization;
   if (shards > 1 && groupSize && shape.feedForward && shape.feedForward / shards % groupSize) {

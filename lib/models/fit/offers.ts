@@ -28,7 +28,8 @@ export function defaultContext({ shape }: Model, settings: EngineSettings): numb
 }
 
 export function offerFor(gpu: Gpu, { model, context, settings, rates }: Question): Offer {
-  return { ...estimate(model, gpu, context, settings), usdPerHour: containerPrice(gpu, rates) };
+  const usdPerHour = containerPrice(gpu, rates, model.parts.hostBytes);
+  return { ...estimate(model, gpu, context, settings), usdPerHour };
 }
 
 /** Each type of GPU at the smallest count that works, or else at the count that comes nearest. Cheapest first. */

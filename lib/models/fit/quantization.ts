@@ -6,6 +6,8 @@ export interface Quantization {
   method: string;
   /** How many neighbouring weights share a scale. Such a group cannot be split between GPUs. */
   groupSize?: number;
+  /** Whether it brings scales for an 8-bit KV cache, which vLLM then uses without being asked. */
+  hasFp8Cache: boolean;
 }
 
 /** Stands for a method that the config does not name. */
@@ -24,12 +26,18 @@ export function quantizationOf(config: JsonObject): Quantization | undefined {
     .find(isObject);
   if (!settings) return undefined;
 
-  const { quant_method: method = mlx && "mlx", weight_block_size: block } = settings;
+  const byModelOpt = isObject(settings.producer) && settings.producer.name === "modelopt";
+  const { quant_method: method = byModelOpt ? "modelopt" : mlx && "mlx", weight_block_size: block } = settings;
   const groupSize: unknown = Array.isArray(block) ? block[1] : settings.group_size;
   return {
     method: typeof method === "string" && /^[\w-]{1,40}$/.test(method) ? method.toLowerCase() : UNNAMED,
     groupSize: isCount(groupSize) && groupSize > 0 ? groupSize : undefined,
+    hasFp8Cache: [settings, settings.quantization].filter(isObject).some(asksForFp8Cache),
   };
+}
+
+function asksForFp8Cache({ kv_cache_scheme: scheme, kv_cache_quant_algo: name }: JsonObject): boolean {
+  return isObject(scheme) ? scheme.num_bits === 8 : [scheme, name].some((each) => each === "FP8" || each === "fp8");
 }
 
 /** A method with no name gets the benefit of the doubt, since vLLM recognises some by other entries. */

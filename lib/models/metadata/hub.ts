@@ -6,6 +6,8 @@ import { PRESETS } from "../presets.ts";
 import { HubUnreachable, MAX_LISTING_BYTES, type Source } from "./source.ts";
 
 const DEFAULT_ENDPOINT = "https://huggingface.co";
+
+/** Hugging Face allows 96 characters for each half of an id. */
 const MODEL_ID = /^(\w[\w.-]{0,95}\/)?\w[\w.-]{0,95}$/;
 
 export interface HubOptions {
@@ -15,6 +17,10 @@ export interface HubOptions {
   revision?: string;
   /** For all the requests together. */
   timeoutMs?: number;
+}
+
+export function isModelId(text: string): boolean {
+  return MODEL_ID.test(text) && !text.includes("..");
 }
 
 /** The Hub and the token that `HF_ENDPOINT` and `HF_TOKEN` name. */
@@ -29,7 +35,7 @@ export function hubFromEnvironment(): HubOptions {
  * @throws {CliError} When it says that the model is missing, private or gated.
  */
 export async function openHub(id: string, options: HubOptions): Promise<Source> {
-  if (!MODEL_ID.test(id)) {
+  if (!isModelId(id)) {
     throw usageError(`${quote(id)} is not a model's id`, "Write it as on Hugging Face, such as Qwen/Qwen3-8B.");
   }
   if (options.token && !/^[!-~]+$/.test(options.token)) {

@@ -3,14 +3,17 @@ import { decodeText, EncodingError } from "../../../proxy/formats/text.ts";
 import { CliError } from "../../base/errors.ts";
 import type { ModelMetadata } from "../fit/model.ts";
 import { quantizationOf } from "../fit/quantization.ts";
+import type { EngineSettings } from "../fit/vllm_flags.ts";
+import { hubFromEnvironment, isModelId, openHub } from "./hub.ts";
 import { MAX_CONFIG_BYTES, MAX_LISTING_BYTES, type Source } from "./source.ts";
 
 export { openFolder } from "./folder.ts";
-export { hubFromEnvironment, openHub } from "./hub.ts";
+export { hubFromEnvironment, openHub };
 export { HubUnreachable } from "./source.ts";
 
 const CONFIG = "config.json";
 const MISTRAL_CONFIG = "params.json";
+const MODELOPT_CONFIG = "hf_quant_config.json";
 const INDEX = "model.safetensors.index.json";
 const SHARD_NUMBER = /-\d+(?=-of-\d+\.)/;
 
@@ -24,11 +27,36 @@ const NOT_FINITE = /(Infinity|NaN)(?=\s*[,\]}])/g;
  */
 export async function readMetadata(source: Source): Promise<ModelMetadata> {
   checkLoadable(source);
-  // Mistral's own format tells us nothing of the shape, but reading it shows whether the model is gated.
-  const name = source.files.has(CONFIG) ? CONFIG : MISTRAL_CONFIG;
-  const [config, files] = await Promise.all([readJson(source, name, MAX_CONFIG_BYTES), weightFiles(source)]);
-  const weightBytes = files.length > 0 ? await loadedBytes(source, files, config) : undefined;
-  return { config: name === CONFIG ? config : undefined, weightBytes };
+  const [config, files] = await Promise.all([readConfig(source), weightFiles(source)]);
+  return { config, weightBytes: files.length > 0 ? await loadedBytes(source, files, config) : undefined };
+}
+
+/** The metadata of the draft model that vLLM's arguments name, if that is one of the Hub. */
+export async function readDraft({ speculation }: EngineSettings): Promise<ModelMetadata | undefined> {
+  const id = speculation?.draft;
+  return id && isModelId(id) ? await readMetadata(await openHub(id, hubFromEnvironment())) : undefined;
+}
+
+/** A model's config as vLLM assembles it, under the names that a `config.json` uses. */
+export async function readConfig(source: Source): Promise<JsonObject> {
+  const read = (file: string): Promise<JsonObject> => readJson(source, file, MAX_CONFIG_BYTES);
+  if (!source.files.has(CONFIG)) return fromMistral(await read(MISTRAL_CONFIG));
+  const config = await read(CONFIG);
+  if (quantizationOf(config) || !source.files.has(MODELOPT_CONFIG)) return config;
+  return { ...config, quantization_config: await read(MODELOPT_CONFIG) };
+}
+
+function fromMistral(params: JsonObject): JsonObject {
+  return {
+    model_type: "mistral",
+    max_position_embeddings: 128_000,
+    sliding_window: null,
+    hidden_size: params.dim,
+    intermediate_size: params.hidden_dim,
+    num_key_value_heads: params.n_kv_heads,
+    ...isObject(params.quantization) && { quantization_config: {} },
+    ...params,
+  };
 }
 
 function checkLoadable({ name, files }: Source): void {

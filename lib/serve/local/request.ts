@@ -1,4 +1,5 @@
 import type { CommandEngine } from "../../../proxy/formats/config.ts";
+import type { Parsers } from "../../models/parsers.ts";
 import type { ContextLength } from "../plan/model.ts";
 
 export interface EngineRequest {
@@ -8,6 +9,7 @@ export interface EngineRequest {
   trustRemoteCode: boolean;
   /** Whether the model lacks a chat template of its own. */
   plainTemplate: boolean;
+  parsers: Parsers;
   /** The user's own arguments for the engine. */
   args: string[];
 }

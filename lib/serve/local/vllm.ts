@@ -3,7 +3,7 @@ import { NVIDIA_SMI_ARGS, parseNvidiaSmi } from "../../../proxy/formats/nvidia_s
 import { CliError } from "../../base/errors.ts";
 import { PLAIN_CHAT_TEMPLATE } from "../../models/chat_template.ts";
 import { readVllmFlags } from "../../models/fit/vllm_flags.ts";
-import { parserArgs } from "../../models/presets.ts";
+import { parserArgs } from "../../models/parsers.ts";
 import { VLLM_VERSION } from "../../models/vllm_version.ts";
 import { ensureEnvironment, type InstallHooks, type Recipe } from "./environment.ts";
 import { findOnPath, probe } from "./programs.ts";
@@ -23,14 +23,14 @@ export async function prepareVllm(request: EngineRequest, hooks: InstallHooks): 
   return { command: [...command, ...serveArgs(request)], env: { ...env, ...telemetry } };
 }
 
-function serveArgs({ model, context, trustRemoteCode, plainTemplate, args }: EngineRequest): string[] {
+function serveArgs({ model, context, trustRemoteCode, plainTemplate, parsers, args }: EngineRequest): string[] {
   return [
     ...["serve", model],
     // Left unset it is the model's whole length, which seldom fits a desktop GPU.
     ...readVllmFlags(args).has("max-model-len") ? [] : ["--max-model-len", String(context ?? "auto")],
     ...trustRemoteCode ? ["--trust-remote-code"] : [],
     ...plainTemplate ? ["--chat-template", PLAIN_CHAT_TEMPLATE] : [],
-    ...parserArgs(model, args),
+    ...parserArgs(parsers, args),
     ...args,
   ];
 }

@@ -23,6 +23,14 @@ export function parseModelId(text: string): string {
   );
 }
 
+/** What a plan says where the model has no parser. A plan that says nothing gets those of `parsersByName`. */
+export const NO_PARSER = "none";
+
+export function parseParserName(text: string): string {
+  if (/^\w[\w-]{0,63}$/.test(text.trim())) return text.trim();
+  throw usageError(`${quote(text)} is not the name of a parser`, `Give vLLM's name for it, or "${NO_PARSER}".`);
+}
+
 /** Tokens in a prompt and its reply. `auto` is the most that the model and the GPU allow. */
 export type ContextLength = number | "auto";
 

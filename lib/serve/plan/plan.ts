@@ -8,7 +8,7 @@ import { checked, planFormat, textField } from "../../launch/plan_format.ts";
 import { MAX_CONTAINERS } from "../../models/concurrency.ts";
 import type { FitRequest } from "../../models/fit/check.ts";
 import { DEFAULT_RESERVATION } from "../../models/reservation.ts";
-import { parseContext, parseModelId } from "./model.ts";
+import { parseContext, parseModelId, parseParserName } from "./model.ts";
 import { checkVllmArgs } from "./vllm_args.ts";
 
 /** Modal's range for the time that a container waits for another request. */
@@ -39,6 +39,8 @@ const schema = z.strictObject({
   ),
   memory_gib: z.int().min(1).max(1024).default(DEFAULT_RESERVATION.memoryGib).describe("likewise"),
   trust_remote_code: z.boolean().default(false).describe("true runs Python from the model's repository"),
+  tool_parser: textField(parseParserName).optional().describe('finds tool calls in an answer; or "none"'),
+  reasoning_parser: textField(parseParserName).optional().describe('sets thinking apart from the answer; or "none"'),
   vllm_args: z.array(z.string()).transform(checked((args) => {
     checkVllmArgs(args);
     return args;

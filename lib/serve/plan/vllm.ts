@@ -1,7 +1,8 @@
 import { parseGpu } from "../../cost/gpus.ts";
 import { MAX_INFLIGHT } from "../../models/concurrency.ts";
 import { GPU_MEMORY_UTILIZATION, readVllmFlags } from "../../models/fit/vllm_flags.ts";
-import { parserArgs } from "../../models/presets.ts";
+import { parserArgs, type Parsers, parsersByName } from "../../models/parsers.ts";
+import { NO_PARSER } from "./model.ts";
 import type { ServePlan } from "./plan.ts";
 
 /** Loopback only: nothing but the proxy may reach the engine. */
@@ -24,9 +25,16 @@ export function vllmCommand(plan: ServePlan): string[] {
     // The proxy's polling would fill the log.
     ...unlessGiven("disable-uvicorn-access-log"),
     ...plan.trust_remote_code ? unlessGiven("trust-remote-code") : [],
-    ...parserArgs(plan.model, plan.vllm_args),
+    ...parserArgs(parsersOf(plan), plan.vllm_args),
     ...plan.vllm_args,
   ];
+}
+
+function parsersOf(plan: ServePlan): Parsers {
+  const byName = parsersByName(plan.model);
+  const [tools, reasoning] = [plan.tool_parser ?? byName.tools, plan.reasoning_parser ?? byName.reasoning]
+    .map((parser) => parser === NO_PARSER ? undefined : parser);
+  return { tools, reasoning };
 }
 
 /** What clients send as `model`. */

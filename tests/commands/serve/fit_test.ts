@@ -40,8 +40,18 @@ Deno.test("serve fit", async (t) => {
   });
 
   await t.step("an unknown shape gets no verdict", async () => {
-    const { code, json } = await fit("ai21labs/Jamba-v0.1 --json");
+    const { code, json } = await fit("nvidia/Llama-3_3-Nemotron-Super-49B-v1 --json");
     assert.deepEqual([code, json.fits, json.maxContext, json.cheapest], [1, null, null, null]);
+  });
+
+  await t.step("a draft model adds its weights and its cache", async () => {
+    const line = "Qwen/Qwen3-8B --gpu L40S --json";
+    const [alone, helped] = await Promise.all([
+      fit(line),
+      fit(`${line} -- --spec-model Qwen/Qwen3-0.6B --spec-tokens 4`),
+    ]);
+    assert.equal(((helped.json.weightBytes - alone.json.weightBytes) / 2 ** 30).toFixed(1), "1.4");
+    assert.equal(helped.json.kvBytesPerToken, (36 + 28) * 4096);
   });
 
   await t.step("a folder needs no Hub, and a missing one is not looked for there", async () => {

@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { CliError } from "../../../lib/base/errors.ts";
+import { readShape } from "../../../lib/models/fit/shape.ts";
 import { HubUnreachable, openFolder, openHub, readMetadata } from "../../../lib/models/metadata/mod.ts";
 import { MAX_CONFIG_BYTES } from "../../../lib/models/metadata/source.ts";
 import { newUser } from "../../support/cli.ts";
@@ -55,7 +56,10 @@ Deno.test("a model that cannot be loaded is refused with its cause", async () =>
   hub.add("a/gguf", { config, files: { "q4/model.gguf": 1000 } });
   hub.add("a/empty", {});
   hub.add("a/part", { config, files: { "model-00001-of-00003.safetensors": 1000 } });
-  hub.add("a/mistral", { gated: true, files: { "params.json": "{}", "consolidated.safetensors": 1000 } });
+  hub.add("a/mistral", {
+    gated: true,
+    files: { "params.json": '{"dim":64,"n_layers":2,"n_heads":4,"n_kv_heads":2}', "consolidated.safetensors": 1000 },
+  });
   const gated = "meta-llama/Llama-3.1-8B-Instruct";
   for (
     const [id, options, message, nextStep = /./] of [
@@ -82,7 +86,8 @@ Deno.test("a model that cannot be loaded is refused with its cause", async () =>
     assert.match(error.nextStep, nextStep);
   }
   for (const id of [gated, "a/private"]) assert.ok((await fromHub(hub, id, { token: hub.token })).config);
-  assert.deepEqual(await fromHub(hub, "a/mistral", { token: hub.token }), { config: undefined, weightBytes: 1000 });
+  const mistral = await fromHub(hub, "a/mistral", { token: hub.token });
+  assert.deepEqual([readShape(mistral.config).attention[0].heads, mistral.weightBytes], [2, 1000]);
 });
 
 Deno.test("a Hub that is down, slow or behind a login page says nothing about the model", async () => {

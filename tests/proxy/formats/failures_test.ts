@@ -1,5 +1,5 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { advancePhase, cleanLogLine, MAX_LOG_LINE_CHARS } from "../../../proxy/formats/engine_log.ts";
 import { recogniseFailure } from "../../../proxy/formats/failures.ts";
 
@@ -29,6 +29,38 @@ const CASES = [
   ["RuntimeError: Could not find nvcc", "cuda_toolkit", /nvcc/],
   ["KeyError: 'invalid tool call parser: hermez'", "bad_flag", /names/],
   ["vllm serve: error: argument --dtype: invalid choice", "bad_flag", /Correct/],
+  ["ValueError: Cannot auto-fit max_model_len: not enough GPU memory available", "out_of_memory", /larger GPU/],
+  ["torch.AcceleratorError: CUDA error: out of memory", "out_of_memory", /larger GPU/],
+  ["Failed to load model - not enough GPU memory. Try lowering", "out_of_memory", /larger GPU/],
+  ["RuntimeError: Insufficient space in /dev/shm for the queue", "out_of_memory", /dev\/shm/],
+  ["AssertionError: Error in memory profiling. Initial free memory 20 GiB", "memory_in_use", /other program/],
+  ["torch.float32 is not supported for quantization method awq.", "unsupported_dtype", /--dtype/],
+  ["The quantization method mxfp4 is not supported for the current GPU.", "unsupported_gpu", /newer GPU/],
+  ["ValueError: No valid attention backend found for cuda with", "unsupported_gpu", /newer GPU/],
+  ["OutOfResources: out of resource: shared memory, Required: 98304", "unsupported_gpu", /newer GPU/],
+  ["Value error, Model architectures ['X'] are not supported for now.", "unsupported_model", /supported models/],
+  ["Model architecture X was supported in vLLM until v0.9, and is not supported anymore.", "unsupported_model", /list/],
+  ["has model type `x` but Transformers does not recognize this architecture.", "unsupported_model", /list/],
+  ["Value error, Unknown quantization method: exl3. Must be one of", "unsupported_model", /AWQ/],
+  ["RuntimeError: Cannot find any model weights with `a/b`", "bad_weights", /whole checkpoint/],
+  ["ValueError: Following weights were not initialized from checkpoint: {'a'}", "bad_weights", /whole checkpoint/],
+  ["ValueError: LoRA rank 64 is greater than max_lora_rank 16.", "bad_adapter", /--max-lora-rank/],
+  ["ValueError: GPT2LMHeadModel does not support LoRA yet.", "bad_adapter", /Merge/],
+  ["Loading lora mine failed: No adapter found for /a", "bad_adapter", /trained on/],
+  ["While loading /a, expected target modules in {'q'} but received ['x'].", "bad_adapter", /trained on/],
+  ["World size (4) is larger than the number of available GPUs (2)", "gpu_count", /more with --gpu/],
+  ["AssertionError: 12 is not divisible by 8", "gpu_count", /fewer/],
+  ["ValueError: Weight input_size_per_partition = 80 is not divisible by weight", "gpu_count", /fewer/],
+  ["TypeError: reasoning_parser_name='x' has not been registered", "bad_flag", /names/],
+  ["requires tool_parser:'x' which has not been registered", "bad_flag", /names/],
+  ["KeyError: Reasoning parser 'x' not found. Available parsers: a", "bad_flag", /names/],
+  ["TypeError: --tool-call-parser lfm2 cannot be used with the tokenizer of 'a/b'", "bad_flag", /"none"/],
+  ["RuntimeError: Mistral parser could not locate the tool call token", "bad_flag", /"none"/],
+  ["TypeError: Error: --enable-auto-tool-choice requires --tool-call-parser", "bad_flag", /Add/],
+  ["max_num_batched_tokens (128) must be greater than or equal to max_num_seqs (150).", "bad_flag", /seqs 128 /],
+  ["max_num_batched_tokens (2048) is smaller than max_model_len (8192).", "context_too_long", /--context 2048 /],
+  ["ValueError: No valid cudagraph sizes after rounding to multiple of 9", "bad_flag", /fewer tokens/],
+  ["Value error, Sleep mode is not supported on current platform.", "bad_flag", /--enable-sleep-mode/],
   ["OSError: [Errno 98] Address already in use", "port_in_use", /End the program/],
   ["OSError: [Errno 28] No space left on device", "disk_full", /Free some space/],
 ];
@@ -46,6 +78,9 @@ Deno.test("what a good start logs is no failure", () => {
     "ERROR Cannot use FA version 2",
     "INFO config: trust_remote_code=True, dtype=torch.float16",
     "WARNING This model does not support float16, so float32 is used",
+    "INFO Auto-fit max_model_len: reduced from 40960 to 26192 to fit in available KV cache memory",
+    "WARNING 80 is not divisible by 64, so the layer is padded",
+    "WARNING Pooling requests are not supported for now",
   ];
   for (const line of lines) assert.equal(recogniseFailure(line), undefined);
 });

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { newUser } from "../../../support/cli.ts";
 import { startHub } from "../../../support/huggingface.ts";
+import { MODELS } from "../../../support/huggingface/models.ts";
+import { TEMPLATES } from "../../../support/huggingface/templates.ts";
 
 Deno.test("the fit check before a deployment", async (t) => {
   await using hub = startHub();
@@ -40,8 +42,37 @@ Deno.test("the fit check before a deployment", async (t) => {
   });
 
   await t.step("lets an unknown shape pass if its weights fit", async () => {
-    await assertOutcome("ai21labs/Jamba-v0.1 --gpu H200", 0, /Cannot tell whether/);
-    await assertOutcome("ai21labs/Jamba-v0.1 --gpu H100", 1, /the weights alone take 96.1 GiB/);
+    await assertOutcome("nvidia/Llama-3_3-Nemotron-Super-49B-v1 --gpu H200", 0, /Cannot tell whether/);
+    await assertOutcome("nvidia/Llama-3_3-Nemotron-Super-49B-v1 --gpu H100", 1, /the weights alone take 92.9 GiB/);
+  });
+
+  await t.step("refuses too few state blocks, and reserves memory for tables that stay off the GPU", async () => {
+    await assertOutcome("Qwen/Qwen3.8-27B-FP8 --gpu L40S -- --max-num-seqs 256", 1, /Use -- --max-num-seqs \d+/);
+    assert.equal((await plan("RadixArk/Qwen3.8-Flash-Next-NVFP4 --gpu B200")).json.plan.memory_gib, 8 + 48);
+  });
+
+  await t.step("writes the parsers into the plan, which then runs the same whatever the Hub says", async () => {
+    const parsers = ({ json }) => json.command.filter((_, index) => json.command[index - 1]?.endsWith("-parser"));
+    const publish = (id, template) =>
+      hub.add(id, { ...MODELS["Qwen/Qwen3-4B"], files: { "chat_template.jinja": template } });
+    const save = async (id) => {
+      const { stdout } = await user.ok(["serve", "deploy", id, "--dry-run"]);
+      return await user.write(`${id}.toml`, stdout);
+    };
+    publish("acme/tuned", TEMPLATES.xmlThinking);
+    publish("acme/Qwen3-4B-chatml", TEMPLATES.plain);
+    const [tuned, chatml] = await Promise.all([save("acme/tuned"), save("acme/Qwen3-4B-chatml")]);
+    publish("acme/tuned", TEMPLATES.plain);
+    const results = await Promise.all(
+      [`--plan ${tuned}`, `--plan ${chatml}`, `Qwen/Qwen3-4B --plan ${tuned}`].map(plan),
+    );
+    assert.deepEqual(results.map(parsers), [["qwen3_coder", "qwen3"], [], ["hermes", "qwen3"]]);
+
+    const unnamed = await user.write(
+      "old.toml",
+      'version = 1\nkind = "serve"\nmodel = "acme/Qwen3-4B-chatml"\ngpu = "L4"',
+    );
+    assert.deepEqual(parsers(await plan(`--plan ${unnamed}`)), ["hermes", "qwen3"]);
   });
 
   await t.step("warns once and goes on when the Hub is down", async () => {

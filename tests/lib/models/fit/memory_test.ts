@@ -45,7 +45,8 @@ Deno.test("sliding layers stop growing past their window", () => {
   assert.equal(growth(windowed("mistral")), 0);
   assert.equal(growth(windowed("mistral", { sliding_window: null })), 32 * layer);
   assert.equal(growth(windowed("gemma2")), 16 * layer);
-  assert.equal(growth(windowed("qwen2", { max_window_layers: 20, use_sliding_window: true })), 20 * layer);
+  // The 20 full layers are padded to two groups of 12, which is the number of sliding ones.
+  assert.equal(growth(windowed("qwen2", { max_window_layers: 20, use_sliding_window: true })), 24 * layer);
   assert.equal(growth(windowed("qwen2", { max_window_layers: 20, use_sliding_window: false })), 32 * layer);
   assert.equal(growth(windowed("qwen2", { max_window_layers: 20 })), 32 * layer);
   assert.equal(growth("google/gemma-3-4b-it"), 5 * layer);
@@ -67,12 +68,6 @@ Deno.test("a T4 has no bfloat16, so Gemma doubles, and some quantisations do not
   assert.match(estimateOf("openai/gpt-oss-20b", "T4:4", 1024).obstacle, /mxfp4 needs a newer GPU/);
   assert.equal(estimateOf("Qwen/Qwen3-8B-FP8", "T4", 1024).verdict, "tight");
   assert.equal(formatGpu(cheapest("Qwen/Qwen3-8B-FP8", 1024).gpu), "L4");
-});
-
-Deno.test("a hybrid model warns when it has fewer states than sequences", () => {
-  const hybrid = (sequences) => estimateOf("Qwen/Qwen3.8-27B-FP8", "L40S", 8192, ["--max-num-seqs", `${sequences}`]);
-  assert.equal(hybrid(256).verdict, "tight");
-  assert.equal(hybrid(hybrid(256).caveat.maxSequences).verdict, "fits");
 });
 
 Deno.test("the longest context is the last that fits, and the model's own length caps it", () => {

@@ -33,6 +33,17 @@ const OTHERS = [
   ["Qwen/Qwen3-235B-A22B-FP8", "H100:4", 40_960, run(0.9, 1024), { pool: 8.11, tokens: 178_880 }],
 ];
 
+/**
+ * Logs that were found after the constants were chosen, and have changed none. Keep it so: one that is used to choose a
+ * constant moves to the lists above. `blocks` is the number of state blocks that vLLM reported.
+ */
+const HELD_OUT = [
+  ["Qwen/Qwen3.6-35B-A3B-FP8", "L40S", 32_768, BENCH, { pool: 4.2, tokens: 179_361 }],
+  ["Qwen/Qwen3.6-27B-FP8", "H100", 262_144, run(0.95, 1024), { blocks: 856, fails: true }],
+  ["Qwen/Qwen3.8-27B-FP8", "RTX-PRO-6000", 262_144, run(0.92, 1024), { blocks: 939, fails: true }],
+  ["Qwen/Qwen3.8-27B", "RTX-PRO-6000", 262_144, run(0.95, 1024), { blocks: 556, fails: true }],
+];
+
 const compare = (rows) =>
   rows.map(([id, gpu, context, args, logged]) => ({ id, gpu, logged, ours: estimateOf(id, gpu, context, args) }));
 
@@ -62,6 +73,13 @@ Deno.test("given the logged pool, the cache holds the logged number of tokens", 
   }
 });
 
+Deno.test("no log that was held out contradicts a clear verdict", () => {
+  for (const { id, gpu, logged, ours } of compare(HELD_OUT)) {
+    assert.notEqual(ours.verdict, logged.fails ? "fits" : "no", `${id} on ${gpu}`);
+    if (logged.tokens) assertNear(logged.pool * GIB / ours.requestBytes * ours.context, logged.tokens, 900, id);
+  }
+});
+
 Deno.test("a log from a CPU: the need, and the context that vLLM suggests", () => {
   const { model, settings } = questionAbout("Qwen/Qwen3-0.6B", 40_960);
   assertNear(estimateOf("Qwen/Qwen3-0.6B", "L4", 40_960).requestBytes / GIB, 4.38, 0.006, "the need");
@@ -72,8 +90,10 @@ Deno.test("a log from a CPU: the need, and the context that vLLM suggests", () =
 Deno.test("the manual's table gives these figures", async () => {
   const page = await Deno.readTextFile(new URL("../../../../docs/fit.md", import.meta.url));
   const lines = page.split("\n").map((line) => line.split("|").map((cell) => cell.trim()).join("|"));
-  const missing = compare([...DENSE, ...OTHERS]).map(({ id, gpu, logged, ours }) => {
-    const pools = [logged.pool, ours.poolBytes / GIB].map((pool) => pool.toFixed(2));
+  const missing = compare([...DENSE, ...OTHERS, ...HELD_OUT]).map(({ id, gpu, logged, ours }) => {
+    const pools = logged.blocks
+      ? [logged.blocks, ours.stateBlocks.available].map((blocks) => `${formatCount(blocks)} blocks`)
+      : [logged.pool, ours.poolBytes / GIB].map((pool) => pool.toFixed(2));
     const outcomes = [logged.fails ? "fails" : "starts", ours.verdict];
     return ["", id.split("/")[1], gpu, formatCount(ours.context), ...pools, ...outcomes, ""].join("|");
   }).filter((start) => !lines.some((line) => line.startsWith(start)));

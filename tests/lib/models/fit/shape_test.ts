@@ -14,20 +14,21 @@ Deno.test("a shape that is not known is named, not guessed at", () => {
   const llama = (more) => dense("llama", 2, 4096, 32, 8, 8192, more);
   for (
     const [config, reason] of [
-      [{}, /has no num_attention_heads/],
-      [MODELS["ai21labs/Jamba-v0.1"].config, /attn_layer_period/],
+      [{}, /has no max_position_embeddings/],
+      [MODELS["nvidia/Llama-3_3-Nemotron-Super-49B-v1"].config, /block_configs/],
+      [llama({ mamba_d_state: 16 }), /mamba_d_state/],
+      [llama({ total_ut_steps: 4 }), /total_ut_steps/],
       [llama({ is_encoder_decoder: true }), /is_encoder_decoder/],
-      [llama({ global_head_dim: 512 }), /global_head_dim/],
-      [llama({ layer_types: ["full_attention", "conv"] }), /kind of layer.*conv/],
-      [llama({ layer_types: ["full_attention"] }), /does not list each layer once/],
+      [llama({ layer_types: ["full_attention", "rwkv"] }), /kind of layer.*rwkv/],
+      [llama({ layer_types: ["full_attention", "mamba"] }), /has no mamba_d_state/],
+      [llama({ layer_types: ["full_attention"] }), /does not list each layer/],
       [llama({ sliding_window: 1024 }), /which layers use its sliding window/],
       [llama({ num_key_value_heads: [8, 4] }), /num_key_value_heads .* not a whole number/],
       [llama({ num_hidden_layers: "32" }), /num_hidden_layers .* not a whole number/],
       [llama({ num_hidden_layers: 2e9 }), /more than 4096 layers/],
       [llama({ hidden_size: 4097 }), /does not divide/],
-      [llama({ v_head_dim: 64 }), /keys and values differ/],
       [llama({ max_position_embeddings: null }), /has no max_position_embeddings/],
-      [{ ...llama(), text_config: { model_type: "olmo" } }, /has no num_attention_heads/],
+      [{ ...llama(), text_config: { model_type: "olmo" } }, /has no max_position_embeddings/],
     ]
   ) assert.throws(() => readShape(config), { name: "UnknownShape", message: reason });
 });
@@ -46,8 +47,8 @@ Deno.test("entries that a family's configs leave out are filled in as transforme
       [{ ...falcon, ...falcon40, num_hidden_layers: 60 }, [60, 8, 64, 2048]],
     ]
   ) {
-    const { fullLayers, cache, maxContext } = readShape(config);
-    assert.deepEqual([fullLayers, cache.kvHeads, cache.headDim, maxContext], expected);
+    const { attention: [{ layers, heads, values }], maxContext } = readShape(config);
+    assert.deepEqual([layers, heads, values / 2, maxContext], expected);
   }
 });
 
@@ -73,7 +74,7 @@ Deno.test("any damage to a config gives an unknown shape or sane figures", async
       outcomes.known++;
       const offers = listOffers(question);
       for (const { fits, maxContext, requests, requestBytes, poolBytes } of offers) {
-        assert.ok(requestBytes > 0 && Number.isFinite(requestBytes + poolBytes + requests));
+        assert.ok(requestBytes >= 0 && Number.isFinite(requestBytes + poolBytes + requests));
         assert.ok(Number.isInteger(maxContext) && maxContext <= question.model.shape.maxContext);
         assert.deepEqual([requests >= 1, maxContext >= 1024], [fits, fits]);
       }
@@ -85,7 +86,7 @@ Deno.test("any damage to a config gives an unknown shape or sane figures", async
 });
 
 Deno.test("a longer context never needs less, and a larger GPU never holds less", async () => {
-  const ids = Object.keys(MODELS).filter((id) => MODELS[id].config && !id.includes("Jamba"));
+  const ids = Object.keys(MODELS).filter((id) => MODELS[id].config && !id.includes("Nemotron-Super"));
   const tokens = fc.integer({ min: 1, max: 300_000 });
   await fc.assert(
     fc.asyncProperty(fc.constantFrom(...ids), tokens, tokens, (id, context, more) => {
