@@ -25,7 +25,7 @@ export function hasHostTables(json: JsonObject): boolean {
 export function readParts(json: JsonObject, weightBytes: number): Parts {
   const config = new TextConfig(json);
   const hidden = config.size("hidden_size", "n_embd", "d_model");
-  const experts = config.size("num_experts", "n_routed_experts", "num_local_experts");
+  const experts = config.size("num_experts", "n_routed_experts", "num_local_experts", "moe_num_experts");
   const feedForward = (experts && config.size("moe_intermediate_size")) || config.size("intermediate_size") ||
     4 * hidden;
   const matrices = { attention: 4, feedForward: 3 * (experts || 1) };
