@@ -1,10 +1,11 @@
 import { CHARTS_SCRIPT } from "./status/charts.ts";
+import { CHAT_HTML, CHAT_SCRIPT } from "./status/chat.ts";
 import { FIGURES_SCRIPT } from "./status/figures.ts";
 import { POLLING_SCRIPT } from "./status/polling.ts";
 import { SNIPPETS_SCRIPT } from "./status/snippets.ts";
 import { STYLE } from "./status/style.ts";
 
-/** Inline, because a request for `/favicon.ico` would wake a deployment like any other. */
+/** Inline, because a request for `/favicon.ico` would wake a deployment that has no gate. */
 const ICON = "data:image/svg+xml," + encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path d="M1 15V9h4v6zM6 15V1h4v14zM11 15V5h4v10z" fill="#1a9e5c"/></svg>',
 );
@@ -42,10 +43,11 @@ const PAGE = `<!doctype html>
   <main>
     <noscript><p class="notice">This page needs JavaScript. Its figures are at <a href="stats">/stats</a>.</p></noscript>
     <p class="notice" id="paused" hidden>
-      <span>Paused, so that this tab does not keep a GPU awake. Resuming wakes a deployment that is asleep.</span>
+      <span>Paused, so that this tab does not keep a GPU awake. Resuming wakes a deployment that has no gate.</span>
       <button id="resume">Resume</button>
     </p>
-    <p class="notice" id="problem" role="alert" hidden></p>
+    <p class="notice" id="asleep">The GPU is asleep, and this page leaves it so. A message wakes it, and it then bills.</p>
+    <p class="notice" id="problem" role="alert" hidden></p>${CHAT_HTML}
     <div class="grid live">${CHARTS.join("")}
     </div>
     <div class="grid wide live">
@@ -65,7 +67,7 @@ const PAGE = `<!doctype html>
   <script type="module">
 const $ = (selector) => document.querySelector(selector);
 const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
-${CHARTS_SCRIPT}${FIGURES_SCRIPT}${SNIPPETS_SCRIPT}${POLLING_SCRIPT}
+${CHARTS_SCRIPT}${FIGURES_SCRIPT}${SNIPPETS_SCRIPT}${CHAT_SCRIPT}${POLLING_SCRIPT}
   </script>
 </body>
 </html>
@@ -78,7 +80,7 @@ const HEADERS = {
   "X-Content-Type-Options": "nosniff",
 };
 
-/** The page at `/`. It loads nothing but `/stats` and `/health`, and those only while someone is looking. */
+/** The page at `/`. Until a message is sent, it loads only `/stats` and `/health`, and those while someone is looking. */
 export function statusPage(): Response {
   return new Response(PAGE, { headers: HEADERS });
 }

@@ -23,7 +23,8 @@ function showStats(stats) {
   const minutes = Math.floor(stats.uptime_seconds / 60);
   $("#model").textContent = stats.model ?? "No model yet";
   document.title = (stats.model ? stats.model + " · " : "") + "m-gpux";
-  $("#uptime").textContent = "up " + (minutes >= 60 ? Math.floor(minutes / 60) + " h " : "") + minutes % 60 + " min";
+  const uptime = "up " + (minutes >= 60 ? Math.floor(minutes / 60) + " h " : "") + minutes % 60 + " min";
+  $("#uptime").textContent = stats.status === "asleep" ? "" : uptime;
   $("#updated").textContent = "Updated at " + new Date().toLocaleTimeString();
 
   showChart($("#requests"), stats.requests_per_second, rate, (peak) => "peak " + rate(peak));

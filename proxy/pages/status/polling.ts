@@ -1,7 +1,7 @@
 /**
- * Runs the page. On Modal every request wakes a GPU or keeps one awake, so it polls only while it is visible and
- * someone has used it lately. Once it has paused, only the button starts it again: coming back to an old tab, or
- * opening a laptop, must not cost a cold start.
+ * Runs the page. With no gate, every request wakes a GPU or keeps one awake, so it polls only while it is visible and
+ * someone has used it lately. Once it has paused, only the button or a message starts it again: coming back to an old
+ * tab, or opening a laptop, must not cost a cold start.
  */
 export const POLLING_SCRIPT: string = `
 const POLL_MS = 2000;
@@ -13,7 +13,7 @@ let usedAt = Date.now();
 let polledAt = Date.now();
 let polling = new AbortController();
 
-const unattended = () => Date.now() - usedAt > UNATTENDED_MS;
+const unattended = () => !isAnswering() && Date.now() - usedAt > UNATTENDED_MS;
 
 async function read(path, signal) {
   const response = await fetch(path, { cache: "no-store", signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]) });
@@ -22,7 +22,7 @@ async function read(path, signal) {
 
 async function refresh(signal) {
   const stats = await read("stats", signal);
-  const { status, phase, failure } = stats.status === "ready" ? stats : await read("health", signal);
+  const { status, phase, failure } = ["ready", "asleep"].includes(stats.status) ? stats : await read("health", signal);
   showStats(stats);
   showSnippet(stats.model);
   showState(status, phase ? status + ": " + phase : status, failure ? failure.cause + ". " + failure.fix : "");
@@ -53,12 +53,14 @@ function followVisibility() {
   poll(polling.signal);
 }
 
-$("#resume").onclick = () => {
+function resume() {
   usedAt = polledAt = Date.now();
   $("#paused").hidden = true;
   showState("connecting");
   followVisibility();
-};
+}
+
+$("#resume").onclick = resume;
 for (const type of ["pointermove", "pointerdown", "keydown", "wheel"]) {
   addEventListener(type, () => usedAt = Date.now(), { passive: true });
 }

@@ -1,4 +1,4 @@
-/** Defines `showSnippet(model)`. The address is the visitor's own, which the proxy cannot know. */
+/** Defines `showSnippet(model)` and `shown.model`. The address is the visitor's own, which the proxy cannot know. */
 export const SNIPPETS_SCRIPT: string = String.raw`
 const API_URL = new URL("v1", location.href).href;
 const MESSAGES = '[{"role": "user", "content": "Hello!"}]';
@@ -29,7 +29,7 @@ const CLIENTS = {
     "console.log(reply.choices[0].message.content);",
   ],
 };
-const shown = { client: "curl", model: "MODEL" };
+const shown = { client: "curl", model: null };
 const tabs = Object.keys(CLIENTS).map((client) =>
   element("button", { textContent: client, onclick: () => showSnippet(shown.model, client) })
 );
@@ -37,7 +37,7 @@ const tabs = Object.keys(CLIENTS).map((client) =>
 function showSnippet(model, client = shown.client) {
   Object.assign(shown, { client, model: model ?? shown.model });
   for (const tab of tabs) tab.setAttribute("aria-pressed", tab.textContent === client);
-  const text = CLIENTS[client](JSON.stringify(shown.model)).join("\n");
+  const text = CLIENTS[client](JSON.stringify(shown.model ?? "MODEL")).join("\n");
   // Writing the same text again would undo the reader's selection.
   if ($("#snippet").textContent !== text) $("#snippet").textContent = text;
 }

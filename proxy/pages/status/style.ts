@@ -20,10 +20,11 @@ a { color: inherit; }
 h1 { font-size: 24px; line-height: 1.3; overflow-wrap: anywhere; }
 h2 { color: var(--muted); font-size: 13px; font-weight: 500; }
 code, pre { font: 13px/1.55 ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace; }
-button {
+button, input, textarea {
   padding: 4px 12px; border: 1px solid var(--edge); border-radius: 6px; background: var(--card); color: inherit;
-  font: inherit; cursor: pointer;
+  font: inherit;
 }
+button, summary { cursor: pointer; }
 header, footer, nav, .notice { display: flex; flex-wrap: wrap; align-items: center; justify-content: space-between; gap: 8px; }
 main, .grid { display: grid; gap: 14px; }
 main { grid-template-columns: minmax(0, 1fr); margin: 20px 0 14px; }
@@ -37,11 +38,14 @@ main { grid-template-columns: minmax(0, 1fr); margin: 20px 0 14px; }
 .card, .notice { padding: 14px 16px; border: 1px solid var(--edge); border-radius: 10px; background: var(--card); }
 .notice { border-color: var(--amber); overflow-wrap: anywhere; }
 #problem { border-color: var(--red); }
+#asleep { border-color: var(--blue); }
+body:not([data-state=asleep]) #asleep { display: none; }
 
 #state { margin-left: 8px; padding: 5px 12px; border: 1px solid; border-radius: 99px; color: var(--muted); white-space: nowrap; }
 #state::before { content: "● "; }
 [data-state=ready] #state { color: var(--green); }
 [data-state=loading] #state { color: var(--amber); }
+[data-state=asleep] #state { color: var(--blue); }
 [data-state=failed] #state, [data-state=unreachable] #state { color: var(--red); }
 [data-state=paused] .live, [data-state=unreachable] .live { opacity: .5; }
 
@@ -60,6 +64,16 @@ dl { display: grid; grid-template-columns: auto minmax(40px, 1fr) auto; align-it
 dt { grid-column: 1; overflow-wrap: anywhere; }
 .figure { grid-column: 3; text-align: right; }
 .gauge { height: 6px; border-radius: 3px; background: linear-gradient(to right, var(--green) var(--share), var(--edge) 0); }
+
+#chat, #turns { display: grid; grid-template-columns: minmax(0, 1fr); gap: 10px; }
+#key { flex: 0 1 220px; min-width: 0; }
+#turns { max-height: 50vh; overflow-y: auto; white-space: pre-wrap; overflow-wrap: anywhere; }
+.asked { justify-self: end; max-width: 80%; padding: 6px 12px; border-radius: 10px; background: var(--page); }
+.turn details { margin-bottom: 6px; padding-left: 10px; border-left: 2px solid var(--edge); color: var(--muted); }
+#chat-problem { color: var(--red); overflow-wrap: anywhere; }
+#composer { display: flex; gap: 8px; }
+#message { flex: 1; min-width: 0; max-height: 30vh; padding: 7px 12px; resize: none; field-sizing: content; }
+#send { width: 72px; border-color: var(--blue); color: var(--blue); }
 
 nav h2 { margin-right: auto; }
 nav [aria-pressed=false] { border-color: transparent; color: var(--muted); }
