@@ -13,6 +13,11 @@ export const serve: Node = {
     local: { summary: "Serve a model on this machine", load: () => import("./local.ts") },
     fit: { summary: "Check whether a model fits a GPU, for free", load: () => import("./fit.ts") },
     chat: { summary: "Chat with a served model", load: () => import("./chat.ts") },
+    connect: {
+      summary: "Start a coding agent or another client on a served model",
+      load: () => import("./connect.ts"),
+    },
+    batch: { summary: "Answer every row of a file", load: () => import("./batch.ts") },
     keys,
     status: { summary: "Show a deployment without waking it", load: () => import("./status.ts") },
     dashboard: { summary: "Watch a deployment or a local server live", load: () => import("./dashboard.ts") },

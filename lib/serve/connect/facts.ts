@@ -1,0 +1,66 @@
+/** What a client must know of a model, and whether the two suit each other. */
+import { TASK_ROUTES } from "../../../proxy/formats/tasks.ts";
+import { formatCount } from "../../base/format.ts";
+import { readVllmFlags } from "../../models/fit/vllm_flags.ts";
+import { type Api, readJson, request } from "../api/client.ts";
+import { reasonIn, refusal } from "../api/errors.ts";
+import type { ServePlan } from "../plan/plan.ts";
+import { servedName, vllmCommand } from "../plan/vllm.ts";
+import type { Client } from "./clients.ts";
+
+/** What is not known is absent. */
+export interface Facts {
+  model: string;
+  context?: number;
+  hasTools?: boolean;
+}
+
+export interface Mismatch {
+  lacks: "context" | "tools";
+  message: string;
+  /** The client cannot work at all, as opposed to working badly. */
+  isFatal: boolean;
+}
+
+/** What can be told without waking the model. */
+export function factsOfPlan(plan: ServePlan): Facts {
+  return {
+    model: servedName(plan),
+    context: plan.context === "auto" ? undefined : plan.context,
+    hasTools: readVllmFlags(vllmCommand(plan)).has("tool-call-parser"),
+  };
+}
+
+/** Offers the model a tool, at the cost of one token. vLLM refuses that if it has no parser for the calls. */
+export async function probeTools(api: Api, model: string): Promise<boolean | undefined> {
+  const response = await request(api, TASK_ROUTES.chat, {
+    model,
+    messages: [{ role: "user", content: "Hello" }],
+    max_tokens: 1,
+    tools: [{ type: "function", function: { name: "wait", description: "Wait", parameters: { type: "object" } } }],
+    tool_choice: "auto",
+  });
+  const body = await readJson(api, response);
+  if (response.ok) return true;
+  if (response.status === 400) return /tool/i.test(reasonIn(body) ?? "") ? false : undefined;
+  // A client would retry a spent key or cap for minutes before it showed the reason.
+  const isBusy = response.status === 429 && Number(response.headers.get("retry-after")) <= 60;
+  if (!isBusy) throw refusal(api.url, response, body);
+}
+
+export function mismatches(
+  { title, context: needs, needsTools }: Client,
+  { model, context, hasTools }: Facts,
+): Mismatch[] {
+  const found: Mismatch[] = [];
+  if (needs && context !== undefined && context < needs.enough) {
+    const message = `The context of ${formatCount(context)} tokens is too small for ${title}, which opens with about ` +
+      `${formatCount(needs.opening)} and needs ${formatCount(needs.enough)} to work well.`;
+    found.push({ lacks: "context", message, isFatal: context <= needs.opening });
+  }
+  if (needsTools && hasTools === false) {
+    const message = `${model} is served with no tool parser, so ${title} cannot read or change files.`;
+    found.push({ lacks: "tools", message, isFatal: true });
+  }
+  return found;
+}
