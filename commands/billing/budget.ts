@@ -2,7 +2,7 @@ import { chosenAccount, forEachProfile } from "../../lib/accounts/connect.ts";
 import { usageError } from "../../lib/base/errors.ts";
 import { formatUsd } from "../../lib/base/format.ts";
 import { parseUsd } from "../../lib/base/quantities.ts";
-import { readBudgets, writeBudget } from "../../lib/cost/budgets.ts";
+import { openBudgets, writeBudget } from "../../lib/cost/budgets.ts";
 import { outlookOf } from "../../lib/cost/outlook.ts";
 import { fetchMonth } from "../../lib/cost/reports.ts";
 import type { Context } from "../context.ts";
@@ -39,11 +39,15 @@ async function setBudget(ctx: Context, budgetUsd: number | undefined): Promise<v
 
 async function showBudget(ctx: Context): Promise<number> {
   const { name: profile } = await chosenAccount(ctx);
-  const budgetUsd = (await readBudgets(ctx.home)).get(profile);
+  const budgets = await openBudgets(ctx.home, (message) => ctx.io.warn(message));
+  const budgetUsd = budgets.get(profile);
   const now = Date.now();
   const { results, failed } = await forEachProfile(ctx, {}, (modal) => fetchMonth(modal, now));
   const outlook = outlookOf(profile, results[0]?.value, now, budgetUsd);
   ctx.io.result({ ...outlook, failed }, () => renderMonths(ctx.io, [outlook], now));
   if (budgetUsd === undefined) ctx.io.note("No budget is set. Set one with, say, `m-gpux billing budget 30`.");
+  if (budgets.isInherited(profile)) {
+    ctx.io.note("This is the Python m-gpux's budget. One that you set here outranks it.");
+  }
   return reportFailures(ctx, failed);
 }

@@ -1,6 +1,6 @@
 import { CliError } from "../../lib/base/errors.ts";
 import { formatElapsed, formatUsd } from "../../lib/base/format.ts";
-import { readBudgets } from "../../lib/cost/budgets.ts";
+import { openBudgets } from "../../lib/cost/budgets.ts";
 import { HOUR_MS, monthOf } from "../../lib/cost/calendar.ts";
 import { formatGpu } from "../../lib/cost/gpus.ts";
 import { toUsd } from "../../lib/cost/money.ts";
@@ -47,7 +47,7 @@ export interface Spending {
  * @throws {CliError} If the user says no, or there is no terminal to ask on.
  */
 export async function checkBudget(ctx: Context, modal: Modal, launch: Spending): Promise<void> {
-  const budget = (await readBudgets(ctx.home)).get(modal.profile);
+  const budget = (await openBudgets(ctx.home, (message) => ctx.io.warn(message))).get(modal.profile);
   if (budget === undefined) return;
 
   const now = Date.now();
@@ -69,6 +69,7 @@ async function spentThisMonth(ctx: Context, modal: Modal, now: number): Promise<
     return toUsd((await fetchMonth(modal, now, BEFORE_LAUNCH)).metered);
   } catch (error) {
     if (!(error instanceof CliError) || error.isInterruption) throw error;
-    ctx.io.warn(`${error.message}. What is left of the budget is unknown.`);
+    const sentences = [`${error.message}.`, error.nextStep, "What is left of the budget is unknown."];
+    ctx.io.warn(sentences.filter(Boolean).join(" "));
   }
 }
