@@ -1,13 +1,14 @@
 import { connectTo } from "../../lib/accounts/connect.ts";
-import { workspaceOf } from "../../lib/accounts/login.ts";
+import { tokenExpiry, workspaceOf } from "../../lib/accounts/login.ts";
 import { serverUrlFor } from "../../lib/accounts/profile_choice.ts";
 import { checkProfileName, saveProfile, wouldLoseToken } from "../../lib/accounts/profile_edits.ts";
 import { modalConfigPath, readProfiles } from "../../lib/accounts/profiles.ts";
 import { parseTokenPart, parseTokenText, type PastedToken, TOKENS_PAGE } from "../../lib/accounts/token_text.ts";
 import { CliError, messageOf, usageError } from "../../lib/base/errors.ts";
+import { formatDay } from "../../lib/cost/calendar.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { checkEnvironment } from "../../lib/modal/environments.ts";
-import { kindOf } from "../../lib/modal/errors.ts";
+import { howToRenew, kindOf } from "../../lib/modal/errors.ts";
 import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
@@ -52,6 +53,7 @@ export default defineCommand({
       ? undefined
       : await connectTo(ctx, { name: "", ...token, serverUrl }, { signal: ctx.signal });
     const workspace = modal && await verify(ctx, modal);
+    const expiry = modal && await tokenExpiry(modal);
 
     const name = wanted ?? pastedName ?? workspace ?? "default";
     // A profile keeps its environment, which the new token's workspace may not have.
@@ -63,6 +65,7 @@ export default defineCommand({
 
     ctx.io.success(workspace ? `Signed in to the workspace "${workspace}"` : "Saved the token without verifying it");
     ctx.io.success(`"${name}" is now the active profile, in ${path}`);
+    if (expiry) ctx.io.warn(`The token expires on ${formatDay(+expiry)} (UTC). ${howToRenew(name)}`);
     await warnOfOverride(ctx);
     if (profiles.length === 0) ctx.io.note("Next, deploy a model with `m-gpux serve deploy`, or try `m-gpux hub`.");
     ctx.io.result({ name, active: true, workspace: workspace ?? null }, () => {});
@@ -93,7 +96,7 @@ async function verify(ctx: Context, modal: Modal): Promise<string> {
   return await workspaceOf(modal).catch((cause: unknown) => {
     if (!kindOf(cause)) throw cause;
     const advice = kindOf(cause) === "token"
-      ? `Copy it again, or make a new one, at ${TOKENS_PAGE}.`
+      ? `It may be mistyped, or have expired. Copy it again, or make a new one, at ${TOKENS_PAGE}.`
       : "Check your connection, or save the token unchecked with --no-verify.";
     throw new CliError(messageOf(cause), { cause, nextStep: `Nothing was saved. ${advice}` });
   });

@@ -22,7 +22,7 @@ export function renderUsage(io: Io, { ledgers, months }: Usage, by: Grouping, pe
     wrap(headline(io, ledgers, period), io.width),
     ...hasChart ? [renderDays(io, days)] : [],
     ...rows.length > 0 ? [renderTable(io, columns(io, rows, by, ledgers.length > 1), rows)] : [],
-    renderMonths(io, months, period.end),
+    renderMonths(io, months, period.end, ledgers.filter(({ charges }) => !charges).map(({ profile }) => profile)),
   ].join("\n\n");
 }
 

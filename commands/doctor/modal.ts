@@ -1,17 +1,20 @@
 import { connectTo } from "../../lib/accounts/connect.ts";
-import { workspaceOf } from "../../lib/accounts/login.ts";
+import { tokenExpiry, workspaceOf } from "../../lib/accounts/login.ts";
 import { accountOf, allProfiles } from "../../lib/accounts/profile_choice.ts";
 import { namedProfile, type Profile } from "../../lib/accounts/profiles.ts";
 import { formatUsd } from "../../lib/base/format.ts";
+import { DAY_MS, formatDay } from "../../lib/cost/calendar.ts";
 import { stopCommand } from "../../lib/launch/next_steps.ts";
 import type { AppRow } from "../../lib/launch/overview.ts";
-import { kindOf } from "../../lib/modal/errors.ts";
+import type { Modal } from "../../lib/modal/client.ts";
+import { howToRenew, kindOf } from "../../lib/modal/errors.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
 import type { Context } from "../framework/mod.ts";
 import { describeScope, findApps } from "../shared/apps.ts";
 import { type Finding, ok, problem, problemFrom, warning } from "./finding.ts";
 
 const TOKEN_TIMEOUT_MS = 12_000;
+const RENEW_WITHIN_MS = 7 * DAY_MS;
 const SEE_DASHBOARD = "Meanwhile, https://modal.com/apps shows what is running.";
 
 /** The connection, the tokens and what is billing, for every profile or for the one that `--profile` names. */
@@ -40,8 +43,13 @@ function inScope(profiles: Profile[], named: string | undefined): Profile[] | un
 
 async function checkToken(ctx: Context, profile: Profile): Promise<{ finding: Finding; answered: boolean }> {
   try {
-    await withinLimit(await connectTo(ctx, accountOf(profile)), workspaceOf, TOKEN_TIMEOUT_MS);
-    return { finding: ok("token", `Modal accepts the token of "${profile.name}"`), answered: true };
+    const modal = await connectTo(ctx, accountOf(profile));
+    const ask = (modal: Modal) => Promise.all([workspaceOf(modal), tokenExpiry(modal)]);
+    const [, expiry] = await withinLimit(modal, ask, TOKEN_TIMEOUT_MS);
+    const message = `Modal accepts the token of "${profile.name}"${expiry ? ` until ${formatDay(+expiry)} (UTC)` : ""}`;
+    const endsSoon = expiry && +expiry - Date.now() < RENEW_WITHIN_MS;
+    const fix = `After that, it cannot stop what it launched. ${howToRenew(profile.name)}`;
+    return { finding: endsSoon ? warning("token", message, fix) : ok("token", message), answered: true };
   } catch (error) {
     const kind = kindOf(error);
     const offline = kind === "network" || kind === "timeout";

@@ -19,6 +19,12 @@ export async function workspaceOf(modal: Modal): Promise<string> {
   return (await attempt(modal, "verify the token", () => modal.rpc.workspaceNameLookup({}))).username;
 }
 
+/** When the client's token stops working. Undefined if it never does, or Modal will not say: it is only for a notice. */
+export async function tokenExpiry(modal: Modal): Promise<Date | undefined> {
+  const info = await modal.rpc.tokenInfoGet({}, { timeoutMs: 5000 }).catch(() => modal.signal?.throwIfAborted());
+  return info?.expiresAt?.getTime() ? info.expiresAt : undefined;
+}
+
 /** Has Modal issue a new token once the user approves in a browser, which may be on another machine. */
 export async function logInWithBrowser({ serverUrl, signal, onPage }: LoginOptions): Promise<Token> {
   const nobody = { name: "", tokenId: "none", tokenSecret: "none", serverUrl };

@@ -13,6 +13,8 @@ export interface Outlook {
   leftUsd: number | null;
   /** An estimate of the whole month, at its average pace so far. */
   estimateUsd: number | null;
+  /** What was spent, under Modal's own headings, such as `deployed` and `volume`. */
+  partsUsd: Record<string, number> | null;
 }
 
 export function outlookOf(profile: string, month: MonthSoFar | undefined, now: number, budgetUsd?: number): Outlook {
@@ -27,5 +29,6 @@ export function outlookOf(profile: string, month: MonthSoFar | undefined, now: n
     creditsUsd: month ? toUsd(month.credits) : null,
     leftUsd: month && budget !== undefined ? toUsd(budget - month.metered) : null,
     estimateUsd: month ? Math.round(toUsd(month.metered) * (end - start) / elapsedMs * 100) / 100 : null,
+    partsUsd: month?.parts ? Object.fromEntries([...month.parts].map(([name, cost]) => [name, toUsd(cost)])) : null,
   };
 }

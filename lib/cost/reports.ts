@@ -16,6 +16,10 @@ const LONGEST_REPORT_MS = { d: 31 * DAY_MS, h: 7 * 24 * HOUR_MS };
 /** The pauses after each refusal for asking too often: a little over a minute in all. */
 const RATE_LIMIT_PAUSES_MS = [1000, 2000, 4000, 8000, 16_000, 32_000];
 
+const WITHOUT_REPORTS =
+  "Modal offers billing reports on its Team and Enterprise plans, and may refuse them on Starter. " +
+  "https://modal.com/settings/usage has the figures on any plan, and `m-gpux status --all` shows what is billing now.";
+
 /** What one app, volume or other object cost in one hour or day. */
 export interface Charge {
   objectId: string;
@@ -31,6 +35,8 @@ export interface MonthSoFar {
   metered: Money;
   /** The credits that went towards it. Modal does not say how many are left. */
   credits: Money;
+  /** `metered`, under Modal's own headings. */
+  parts?: Map<string, Money>;
 }
 
 /** How a rate limit is waited out. */
@@ -70,7 +76,7 @@ export async function fetchCharges(
     const request = { startTimestamp: new Date(start), endTimestamp: new Date(end), resolution };
     const { timeoutMs = REPORT_TIMEOUT_MS } = patience;
     const read = () => Array.fromAsync(modal.rpc.workspaceBillingReport(request, { timeoutMs }));
-    const items = await attempt(modal, "read the usage report", () => patiently(modal, read, patience));
+    const items = await askBilling(modal, "read the usage report", read, patience);
     parts.push(items.map((item) => ({
       objectId: item.objectId,
       name: item.description || item.objectId,
@@ -86,10 +92,26 @@ export async function fetchMonth(modal: Modal, now: number, patience: Patience =
   const request = { startTimestamp: new Date(monthOf(now).start) };
   const { timeoutMs = REPORT_TIMEOUT_MS } = patience;
   const read = () => modal.rpc.workspaceBillingSummary(request, { timeoutMs });
-  const summary = await attempt(modal, "read this month's spending", () => patiently(modal, read, patience));
+  const summary = await askBilling(modal, "read this month's spending", read, patience);
   // Modal spells the key in more than one way.
   const credits = Object.entries(summary.adjustments).filter(([key]) => /credit/i.test(key));
-  return { metered: amountOf(summary.meteredCost), credits: -sumMoney(credits.map(([, text]) => amountOf(text))) };
+  return {
+    metered: amountOf(summary.meteredCost),
+    credits: -sumMoney(credits.map(([, text]) => amountOf(text))),
+    parts: new Map(Object.entries(summary.meteredCostBreakdown).map(([name, text]) => [name, parseMoney(text) ?? 0n])),
+  };
+}
+
+/** The status with which Modal refuses a plan is not known, so any flat refusal is explained as that. */
+async function askBilling<T>(modal: Modal, action: string, call: () => Promise<T>, patience: Patience): Promise<T> {
+  try {
+    return await attempt(modal, action, () => patiently(modal, call, patience));
+  } catch (error) {
+    if (!(error instanceof ModalError)) throw error;
+    const namesPlan = /\b(plans?|starter|enterprise|upgrade)\b/i.test(error.message);
+    if (!namesPlan && error.kind !== "permission" && error.kind !== "invalid") throw error;
+    throw new ModalError(error.kind, error.message, { nextStep: WITHOUT_REPORTS, cause: error });
+  }
 }
 
 async function patiently<T>(modal: Modal, call: () => Promise<T>, patience: Patience): Promise<T> {

@@ -1,4 +1,6 @@
 import { CliError, messageOf } from "../base/errors.ts";
+import { shellQuote } from "../base/quoting.ts";
+import { TOKEN_VARIABLES } from "./protocol.ts";
 
 /** Why Modal did not do what it was asked. */
 export type RefusalKind =
@@ -42,7 +44,7 @@ const KIND_OF_SDK_ERROR: Record<string, RefusalKind> = {
 };
 
 const ADVICE: Record<RefusalKind, { reason?: string; nextStep?: string }> = {
-  token: { reason: "Modal rejected the token", nextStep: "Renew it with `m-gpux account add`." },
+  token: { reason: "Modal rejected the token" },
   payment: {
     nextStep:
       "Every GPU needs a payment method, even with free credits. Add one at https://modal.com/settings/billing.",
@@ -86,7 +88,21 @@ export function explain(error: unknown, { profile }: { profile: string }, action
   const { reason, nextStep } = ADVICE[kind];
   const details = ((error as { details?: string }).details || messageOf(error)).trim().replace(EMPTY_ENDING, "");
   const why = reason ? `${reason}${kind === "token" && profile ? ` of "${profile}"` : ""} (${details})` : details;
-  return new ModalError(kind, `Cannot ${action}: ${why}`, { nextStep, cause: error });
+  const advice = kind === "token" ? `${whyRejected(details)} ${howToRenew(profile)}` : nextStep;
+  return new ModalError(kind, `Cannot ${action}: ${why}`, { nextStep: advice, cause: error });
+}
+
+function whyRejected(details: string): string {
+  const cause = /expired/i.test(details) ? "It has expired." : "It may have expired, or been disabled or deleted.";
+  return `${cause} What it launched goes on running: see https://modal.com/apps.`;
+}
+
+/** The next step for a token that has ended, or soon will. */
+export function howToRenew(profile: string): string {
+  if (profile === TOKEN_VARIABLES) {
+    return "Put a new token in MODAL_TOKEN_ID and MODAL_TOKEN_SECRET, or unset them and run `m-gpux account add`.";
+  }
+  return `Renew it with \`m-gpux account add${profile && ` ${shellQuote(profile)}`}\`.`;
 }
 
 /** Runs calls to Modal, and explains a refusal as a failure to do `action`, such as `stop "m-gpux-llm-api"`. */

@@ -9,3 +9,6 @@ export const Namespace = { workspace: 1, global: 3 } as const;
 export function dateOf(seconds: number): Date | undefined {
   return seconds > 0 ? new Date(seconds * 1000) : undefined;
 }
+
+/** Stands for a profile's name when the token comes from Modal's variables. */
+export const TOKEN_VARIABLES = "MODAL_TOKEN_ID";

@@ -86,8 +86,14 @@ Deno.test("an account that cannot be read is unknown, with the reason, and never
 
   const some = await usage(user, "--all", "--by", "account");
   assert.equal(some.code, 1);
-  assert.match(some.stdout, /At least \$4.00 .*unknown for "lab"[^]*lab +unknown[^]*lab +\$7.00 spent/);
-  assert.match(some.stderr, /lab: Cannot read the usage report: Billing reports need the Team plan/);
+  assert.match(
+    some.stdout,
+    /At least \$4.00 .*unknown for "lab"[^]*lab +unknown[^]*lab +\$7.00 spent.*\n +deployed \$7.00\n$/,
+  );
+  assert.match(
+    some.stderr,
+    /lab: Cannot read the usage report: Billing reports need the Team plan\n.*on Starter.*settings\/usage/,
+  );
   assert.equal((await usage(user, "--all", "--by", "account", "--csv")).stdout, "profile,usd\nacme,4.00\nlab,\n");
 
   modal.fault({ workspace: lab, code: Status.UNAUTHENTICATED, details: "Token not found" });

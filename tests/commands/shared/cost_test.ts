@@ -45,8 +45,19 @@ Deno.test("only a launch that would pass the budget is asked about", async () =>
   assert.match(await said({ usdPerHour: 2 / hoursLeft, hours: Infinity }), /by the end of the month.\nLaunch/);
 
   modal.fault({ rpc: "WorkspaceBillingSummary", code: Status.PERMISSION_DENIED });
-  assert.match(await said({ usdPerHour: 1, hours: 0.01 }), /What is left of the budget is unknown.$/);
+  assert.match(await said({ usdPerHour: 1, hours: 0.01 }), /on Starter.*What is left of the budget is unknown.$/);
   assert.match(await said({ usdPerHour: 4000, hours: 0.01 }), /unknown.\n.*can cost \$40.00 in 36s.\nLaunch/);
+});
+
+Deno.test("a launch is held to the Python m-gpux's budget", async () => {
+  await using scene = await billingScene();
+  const { modal, user } = scene;
+  await user.write(`${user.mgpuxHome}/budgets.json`, '{"*": 0.0}');
+  const { code, stderr } = await user.run(["serve", "deploy", "Qwen/Qwen3-8B", "--no-wait", "--yes"]);
+  assert.match(stderr, /would pass the monthly budget of \$0.00 for "acme"/);
+  assert.deepEqual([code, modal.liveApps().length], [0, 1]);
+  const shown = await user.ok(["billing", "budget"]);
+  assert.match(shown.stdout + shown.stderr, /of a \$0.00 budget\n +■{20} [^]*the Python m-gpux's budget/);
 });
 
 Deno.test("a deployment shows Modal's price, and saying no to passing the budget launches nothing", async () => {

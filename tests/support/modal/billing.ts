@@ -69,6 +69,7 @@ export function install(modal) {
         startTimestamp: start,
         endTimestamp: end,
         meteredCost: decimal(metered),
+        meteredCostBreakdown: { deployed: decimal(metered), volume: decimal(0) },
         billedCost: decimal(metered - credits),
         adjustments: { "Credits Applied": decimal(-credits) },
       };
