@@ -1,7 +1,8 @@
 import { shellQuote } from "../../../lib/base/quoting.ts";
 import { nameOf } from "../../../lib/launch/names.ts";
 import { onAccount } from "../../../lib/launch/next_steps.ts";
-import { parserArgs, PRESETS } from "../../../lib/models/presets.ts";
+import { parsersByName } from "../../../lib/models/parsers.ts";
+import { PRESETS } from "../../../lib/models/presets.ts";
 import type { Client } from "../../../lib/serve/connect/clients.ts";
 import type { Mismatch } from "../../../lib/serve/connect/facts.ts";
 import { findLocalServers } from "../../../lib/serve/local/servers.ts";
@@ -12,6 +13,8 @@ import type { Target } from "../target.ts";
 
 /** The format that most open models have learnt, for one whose family we do not know. */
 const USUAL_PARSER = ["--enable-auto-tool-choice", "--tool-call-parser", "hermes"];
+/** Fields of a plan that the command gives in another way, or that a deploy works out again. */
+const NOT_REPEATED = ["name", "vllm_args", "tool_parser", "reasoning_parser"];
 
 export interface Situation {
   target: Target;
@@ -27,7 +30,7 @@ export async function remedies(ctx: Context, situation: Situation, found: Mismat
   const enough = client.context?.enough ?? 0;
   const local = (await findLocalServers(ctx.home)).find(({ url }) => url === target.url);
   const model = plan?.model ?? local?.model ?? situation.model;
-  const guessesParser = lacks.has("tools") && !parserArgs(model).includes("--tool-call-parser");
+  const guessesParser = lacks.has("tools") && !parsersByName(model).tools;
   const vllmArgs = [...plan?.vllm_args ?? [], ...guessesParser ? USUAL_PARSER : []];
   const context = lacks.has("context") ? `${enough / 1024}K` : undefined;
 
@@ -63,7 +66,7 @@ function flagsOf(plan: ServePlan, leftOut: string[]): { flags: string[]; lost: s
     gpu: "",
   };
   const chosen = Object.entries(plan).filter(([field, value]) =>
-    ![...leftOut, "name", "vllm_args"].includes(field) && JSON.stringify(value) !== JSON.stringify(usual[field])
+    ![...leftOut, ...NOT_REPEATED].includes(field) && JSON.stringify(value) !== JSON.stringify(usual[field])
   );
   const hasFlag = (field: string): boolean =>
     field.replace(/_(.)/g, (_, letter) => letter.toUpperCase()) in deploy.parameters;
