@@ -7,7 +7,7 @@ import { join } from "node:path";
 const ROOT = join(import.meta.dirname ?? ".", "..");
 
 /** Suites that need more than Node and Python, each in its own folder of `tests/`. */
-const SPECIAL_SUITES = ["engine", "browser", "release", "live"];
+const SPECIAL_SUITES = ["engine", "projects", "browser", "release", "live"];
 
 const [suite = "default", ...extra] = Deno.args;
 const report = await Deno.makeTempFile({ suffix: ".xml" });

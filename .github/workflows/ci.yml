@@ -26,4 +26,5 @@ jobs:
           apt-get update -qq
           apt-get install -y -qq python3-venv python3-dev
           git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - uses: mamba-org/setup-micromamba@v2
       - run: bash .ci/run

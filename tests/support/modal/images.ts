@@ -7,7 +7,7 @@ const INSTRUCTION = /^(FROM|RUN|ENV|COPY|ADD|ARG|WORKDIR|ENTRYPOINT|CMD|SHELL|US
 
 /**
  * Images: `{ id, definition, builderVersion, base, commands, logs, result }`, where `commands` includes the base's.
- * Nothing is run. An `imageBuild` hook may add to `logs`, wait, or set a failed `result`.
+ * Nothing is run, unless `buildForReal` is used. An `imageBuild` hook may add to `logs`, wait, or set a failed `result`.
  */
 export function install(modal) {
   /** Makes each build whose own commands match `pattern` print `log` and fail. Returns a function that lifts it. */

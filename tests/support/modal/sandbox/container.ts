@@ -22,6 +22,8 @@ const IDLE_GPU = {
  */
 export class Container {
   env = {};
+  /** The PATH of an image that was really built. */
+  path;
   workdir = "/root";
   /** Loopback ports by the port that the container believes it has. */
   ports = new Map();
@@ -70,7 +72,7 @@ export class Container {
         LANG: "C.UTF-8",
         MODAL_TASK_ID: this.task.id,
         ...Object.fromEntries(variables),
-        PATH: [this.bin, bin, "/usr/local/bin:/usr/bin:/bin"].join(":"),
+        PATH: [this.bin, this.path ?? `${bin}:/usr/local/bin:/usr/bin:/bin`].join(":"),
       },
       stdin: "piped",
       stdout: "piped",

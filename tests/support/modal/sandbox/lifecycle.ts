@@ -53,8 +53,9 @@ async function runCommand(modal, sandbox, container) {
   );
 }
 
-/** Follows `COPY` and `ENV`. Nothing is installed: the tests' own Python stands for the image's. */
+/** Follows `COPY` and `ENV`. Unless the image was really built, the tests' own Python stands for each of its own. */
 async function applyImage(modal, container, image) {
+  if (image.real) return await image.real.applyTo(container);
   if (image.base) await applyImage(modal, container, image.base);
   const { dockerfileCommands, contextMountId } = image.definition;
   const context = join(container.root, `context-${image.id}`);
