@@ -85,8 +85,8 @@ export async function readEnvironment(
 }
 
 /** The file that the plan runs. Of a command, that is its first word that names a script in the folder. */
-export function scriptOf({ mode, script, args = [] }: HubPlan): string | undefined {
-  const named = args.find((word) => /^[^-/]\S*\.(py|sh|ipynb)$/.test(word) && !word.includes(".."));
+export function scriptOf({ mode, script, command = [] }: HubPlan & { command?: string[] }): string | undefined {
+  const named = command.find((word) => /^[^-/]\S*\.(py|sh|ipynb)$/.test(word) && !word.includes(".."));
   return mode === "run" ? script ?? named?.replace(/^\.\//, "") : undefined;
 }
 
