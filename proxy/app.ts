@@ -1,13 +1,16 @@
 import type { HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
 import type { Notify } from "./background.ts";
+import type { Gate } from "./deployment/gate.ts";
 import { type OpenApiDocument, openApiDocument } from "./docs/openapi.ts";
 import { DOCS_POLICY, docsPage } from "./docs/page.ts";
 import { ApiError, invalidRequest } from "./errors.ts";
+import { ENGINE_HEADER } from "./formats/deployment.ts";
 import { authenticate } from "./guards/auth.ts";
 import { allowOrigin, preflight } from "./guards/cors.ts";
 import { noSuchRoute, pickModel, spellingsOf } from "./guards/slips.ts";
 import type { KeyRing } from "./keys/key_ring.ts";
+import type { Quotas } from "./keys/quotas.ts";
 import type { Handler } from "./listener.ts";
 import type { Monitor } from "./metrics/monitor.ts";
 import { PROMETHEUS_TYPE } from "./metrics/prometheus.ts";
@@ -23,6 +26,11 @@ export interface AppOptions extends RelayOptions {
   intake: Intake;
   traffic: Traffic;
   monitor: Monitor;
+  quotas: Quotas;
+  /** Set if this proxy is a gate. */
+  gate?: Gate;
+  /** Whether it is behind one: `keys` then holds the gate's secret alone, and every route demands it. */
+  behindGate?: boolean;
 }
 
 const FRESH = { "cache-control": "no-store" };
@@ -34,7 +42,7 @@ const RELAYED = new Response(null, { status: CANCELLED });
  * plain functions, as Hono's chain of middleware takes several promises for each link.
  */
 export function createApp(options: AppOptions): Handler {
-  const { keys, intake, monitor, limits, notify } = options;
+  const { keys, quotas, intake, monitor, limits, notify, gate, behindGate, slots, status } = options;
   const app = new Hono<{ Bindings: HttpBindings }>();
   const relay = new Relay(options);
   const reference = (): OpenApiDocument => openApiDocument(limits, options.status.model);
@@ -43,22 +51,45 @@ export function createApp(options: AppOptions): Handler {
   app.get("/docs", (c) => c.html(docsPage(reference()), 200, { "content-security-policy": DOCS_POLICY }));
   app.get("/openapi.json", (c) => c.json(reference()));
   app.get("/stats", (c) => c.json(monitor.stats(), 200, FRESH));
-  app.get("/health", (c) => {
+  app.get("/health", async (c) => {
+    if (gate && c.req.query("wake") === "1") {
+      const key = authenticate(c.env.incoming, keys);
+      quotas.checkTokens(key, Date.now());
+      await gate.wake(c.req.query("retry") === "1");
+    }
     const health = monitor.health();
-    return c.json(health, health.vllm_ready ? 200 : 503, FRESH);
+    return c.json(health, health.vllm_ready || health.status === "asleep" ? 200 : 503, FRESH);
   });
 
   app.get("/metrics", (c) => {
     authenticate(c.env.incoming, keys);
     return c.body(monitor.metrics(), 200, { "content-type": PROMETHEUS_TYPE });
   });
-  for (const route of INFERENCE_ROUTES) {
-    app.on(route.method, spellingsOf(route.path), (c) => infer(route, c.env, intake, relay, options));
+  /** A gate lists the models itself, as front ends ask for them all day. */
+  function listModels(
+    { env }: { env: HttpBindings },
+    reshape?: (list: string) => string,
+  ): Response | Promise<Response> {
+    if (!gate) {
+      return infer(MODEL_LIST, env, async (exchange) => ({ ...await intake(exchange), reshape }), relay, options);
+    }
+    authenticate(env.incoming, keys);
+    return new Response(reshape?.(gate.modelList()) ?? gate.modelList(), {
+      headers: { "content-type": "application/json" },
+    });
   }
-  app.on("GET", spellingsOf("/v1/models/:id{.+}"), (c) => {
-    const reshape = (list: string): string => pickModel(list, c.req.param("id") ?? "");
-    return infer(MODEL_LIST, c.env, async (exchange) => ({ ...await intake(exchange), reshape }), relay, options);
-  });
+  for (const route of INFERENCE_ROUTES) {
+    app.on(
+      route.method,
+      spellingsOf(route.path),
+      (c) => route === MODEL_LIST ? listModels(c) : infer(route, c.env, intake, relay, options),
+    );
+  }
+  app.on(
+    "GET",
+    spellingsOf("/v1/models/:id{.+}"),
+    (c) => listModels(c, (list) => pickModel(list, c.req.param("id") ?? "")),
+  );
 
   const methods = new Map(app.routes.map(({ path, method }) => [path, method]));
   app.options("*", (c) => preflight(c.env.incoming));
@@ -73,6 +104,14 @@ export function createApp(options: AppOptions): Handler {
 
   return (request, bindings) => {
     allowOrigin(bindings.incoming, bindings.outgoing);
+    try {
+      if (behindGate) {
+        bindings.outgoing.setHeader(ENGINE_HEADER, slots.closed ? "closing" : status.state.status);
+        authenticate(bindings.incoming, keys);
+      }
+    } catch (error) {
+      return asApiError(error, notify).response();
+    }
     return app.fetch(request, bindings);
   };
 }

@@ -1,13 +1,16 @@
 /**
  * The container program: `deno run -A proxy.js CONFIG.json`.
  *
- * It exits with 0 after SIGTERM or SIGINT, with 1 once the engine has failed for good, and with 2 if it cannot start.
+ * It exits with 0 after SIGTERM or SIGINT, with 1 once the engine has failed for good, with 2 if it cannot start, and
+ * with 3 once its deployment has reached a cap.
  */
 import { Buffer } from "node:buffer";
 import { pause } from "./background.ts";
 import { messageOf } from "./errors.ts";
 import { readLimited } from "./files.ts";
-import { DEFAULT_TIMINGS, MAX_CONFIG_BYTES, parseConfig } from "./formats/config.ts";
+import { DEFAULT_TIMINGS, MAX_CONFIG_BYTES, parseConfig, type ProxyConfig } from "./formats/config.ts";
+import { GATE_VARIABLES } from "./formats/deployment.ts";
+import { describeCap } from "./formats/spend.ts";
 import type { EngineState } from "./formats/stats.ts";
 import { type RunningProxy, startProxy } from "./server.ts";
 
@@ -20,13 +23,34 @@ function print(line: string): void {
   }
 }
 
+/** A gate and its engines share one log. */
+let prefix = "[m-gpux]";
+
 function say(message: string): void {
-  print(`[m-gpux] ${message}`);
+  print(`${prefix} ${message}`);
 }
 
 function describe(state: EngineState): string {
   if (state.status === "failed") return `Failed: ${state.failure.cause}. ${state.failure.fix}`;
-  return state.status === "ready" ? "Ready" : `Loading: ${state.phase}`;
+  return state.status === "loading" ? `Loading: ${state.phase}` : state.status === "ready" ? "Ready" : "Asleep";
+}
+
+/** Adds what no file holds, as it is secret or is known only once the container runs. */
+function withVariables(config: ProxyConfig): ProxyConfig {
+  const read = (name: string): string => Deno.env.get(name) ?? "";
+  const { engineUrl, tokenId, tokenSecret, secret } = GATE_VARIABLES;
+  const access = {
+    engineUrl: read(engineUrl),
+    tokenId: read(tokenId),
+    tokenSecret: read(tokenSecret),
+    secret: read(secret),
+  };
+  return {
+    ...config,
+    instance: config.instance ?? (read("MGPUX_INSTANCE") || undefined),
+    engine: "gated" in config.engine ? { ...config.engine, access } : config.engine,
+    deployment: config.deployment && { ...config.deployment, startedMs: Number(read("MGPUX_STARTED_MS")) || undefined },
+  };
 }
 
 async function serve(configPath: string): Promise<number> {
@@ -42,17 +66,23 @@ async function serve(configPath: string): Promise<number> {
     });
   }
 
-  const config = parseConfig(await readLimited(configPath, MAX_CONFIG_BYTES));
-  config.instance ??= Deno.env.get("MGPUX_INSTANCE") || undefined;
+  const config = withVariables(parseConfig(await readLimited(configPath, MAX_CONFIG_BYTES)));
+  if ("gated" in config.engine) prefix = "[m-gpux gate]";
   proxy = await startProxy(config, { onEngineLog: print, onNotice: say, onState: (state) => say(describe(state)) });
   say(`Listening on ${proxy.url}`);
+  let code = 0;
+  proxy.capped.then((cap) => {
+    say(`This deployment has reached ${describeCap(cap)}.`);
+    code = 3;
+    signalled.resolve(undefined);
+  });
 
   const failure = await Promise.race([proxy.failed, signalled.promise]);
   // Long enough for whoever is waiting to learn the cause, and no longer, as the GPU bills until this exits.
   if (failure) await pause(config.timings?.failedLingerMs ?? DEFAULT_TIMINGS.failedLingerMs, stopping.signal);
   await proxy.stop();
   say("Stopped");
-  return failure ? 1 : 0;
+  return failure ? 1 : code;
 }
 
 const [configPath, ...extra] = Deno.args;

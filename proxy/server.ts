@@ -4,6 +4,9 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createApp } from "./app.ts";
 import { chore, repeat } from "./background.ts";
+import { Container } from "./deployment/container.ts";
+import { Gate } from "./deployment/gate.ts";
+import { gatedIntake, trustingIntake } from "./deployment/intakes.ts";
 import { EngineClient } from "./engine/client.ts";
 import { EngineStatus } from "./engine/status.ts";
 import { supervise } from "./engine/supervisor.ts";
@@ -12,7 +15,9 @@ import { HANG_CHECKS, Watchdog } from "./engine/watchdog.ts";
 import { shuttingDown } from "./errors.ts";
 import { checkConfig, DEFAULT_LIMITS, DEFAULT_TIMINGS, type ProxyConfig } from "./formats/config.ts";
 import type { EngineFailure } from "./formats/engine_log.ts";
+import { expect } from "./formats/json.ts";
 import { METRICS_FOLDER } from "./formats/snapshot.ts";
+import type { Allowance } from "./formats/spend.ts";
 import type { EngineState } from "./formats/stats.ts";
 import { USAGE_FOLDER } from "./formats/usage.ts";
 import { keyedIntake } from "./guards/intake.ts";
@@ -45,10 +50,13 @@ export interface RunningProxy {
   ready: Promise<EngineState>;
   /** Resolves if the engine fails for good. The proxy then answers with the cause until it is stopped. */
   failed: Promise<EngineFailure>;
+  /** Resolves if this container should end, as its deployment has reached a cap. */
+  capped: Promise<Allowance>;
   /** Lets requests finish for `drainMs`, saves, and ends the engine. A further call can shorten the wait. */
   stop(options?: { drainMs?: number }): Promise<void>;
 }
 
+const NEVER = new Promise<never>(() => {});
 const DRAIN_POLL_MS = 10;
 /** How long clients get to read the error that ends their request. */
 const FAREWELL_MS = 500;
@@ -60,7 +68,7 @@ const FAREWELL_MS = 500;
  * @throws {Deno.errors.AddrInUse | Deno.errors.AddrNotAvailable | Deno.errors.PermissionDenied} If it cannot listen.
  */
 export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): Promise<RunningProxy> {
-  const { host = "127.0.0.1", port = 8000, instance = newInstance(), engine: source } = checkConfig(config);
+  const { host = "127.0.0.1", port = 8000, instance = newInstance(), engine: source, deployment } = checkConfig(config);
   const limits = { ...DEFAULT_LIMITS, ...config.limits };
   const timings = { ...DEFAULT_TIMINGS, ...config.timings };
   const snapshots = join(config.stateDir, METRICS_FOLDER);
@@ -70,44 +78,62 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   const { signal } = running;
   setMaxListeners(0, signal);
 
-  const isUpstream = "upstream" in source;
-  const engine = isUpstream ? new EngineClient(source.upstream, source.apiKey) : new EngineClient(source.url);
-  const phase = isUpstream ? "connecting" : "starting";
-  const status = new EngineStatus({ status: "loading", phase }, config.model ?? null, (state) => {
-    saveSnapshot();
-    hooks.onState?.(state);
-  });
+  const isGate = "gated" in source;
+  const behindGate = deployment?.behindGate;
+  const engine = clientFor(source);
+  const phase = "upstream" in source ? "connecting" : "starting";
+  const status = new EngineStatus(
+    isGate ? { status: "asleep" } : { status: "loading", phase },
+    config.model ?? null,
+    (state) => {
+      save();
+      hooks.onState?.(state);
+    },
+  );
   const keys = new KeyRing(config.keyFile, notify);
   const usageLog = new UsageLog(join(config.stateDir, USAGE_FOLDER), instance, notify);
+  const container = deployment && new Container(deployment, config.stateDir, instance, signal, notify);
   const parts = { engine, status, slots: new Slots(limits.maxInflight), traffic: new Traffic(), limits, timings };
-  const monitor = new Monitor(parts);
+  const context = { ...parts, signal, onLog, notify };
+  const gate = isGate && container ? await Gate.open(source.gated, container, config, context) : undefined;
+  const monitor = new Monitor({ ...parts, engineSnapshot: gate && (() => gate.engine) });
 
-  const saveSnapshot = chore("save metrics", notify, () => monitor.writeSnapshot(snapshots, instance, signal.aborted));
+  // Usage is kept by whoever checks the keys, and a snapshot by whoever has the engine.
+  const saveState = chore(
+    "save the state",
+    notify,
+    () => gate?.save() ?? monitor.writeSnapshot(snapshots, instance, signal.aborted),
+  );
   const saveUsage = chore("save usage", notify, () => usageLog.save());
   const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers());
-  await Promise.all([keys.reload(), usageLog.resume().then(readUsage)]);
+  const save = (): Promise<unknown> => Promise.all([saveState(), container?.update(), behindGate || saveUsage()]);
+  await Promise.all([keys.reload(), container?.update(), behindGate || usageLog.resume().then(readUsage)]);
 
   const memory = { freeBytes: limits.bodyMemoryBytes };
   const mediaNetwork = config.allowPrivateMedia ? undefined : hooks.mediaNetwork ?? PUBLIC_NETWORK;
-  const intake = keyedIntake({ ...parts, keys, quotas: new Quotas(usageLog), memory, mediaNetwork });
-  const app = createApp({ ...parts, keys, intake, memory, monitor, notify });
+  const guards = { ...parts, keys, quotas: new Quotas(usageLog), memory, mediaNetwork };
+  const keyed = keyedIntake(guards);
+  const intake = gate ? gatedIntake(gate, keyed, guards) : behindGate ? trustingIntake(guards) : keyed;
+  const app = createApp({ ...guards, status, intake, monitor, notify, gate, behindGate });
   const { server, ...address } = await listen(app, host, port, timings.stallMs);
   hooks.onState?.(status.state);
 
-  const context = { ...parts, signal, onLog, notify };
-  const watchdog = new Watchdog(context);
   const every = (ms: number, task: () => unknown): Promise<void> => repeat(ms, signal, task);
+  const watchdog = new Watchdog(context);
   // Each has a loop of its own, so that a slow nvidia-smi or engine never holds up a revocation or a save.
   const background = Promise.all([
-    isUpstream ? watchUpstream(context) : supervise(source, context),
-    timings.hangMs > 0 && every(timings.hangMs / HANG_CHECKS, () => watchdog.check()),
     every(timings.stallMs / 10, () => parts.slots.dropStalled(timings.stallMs)),
     every(timings.keyReloadMs, () => keys.reload()),
-    every(timings.saveMs, () => saveUsage().then(readUsage).then(saveSnapshot)),
-    every(timings.saveMs, () => monitor.sampleMachine(signal)),
-    status.ready.then(() => every(timings.saveMs, () => monitor.sampleEngine(signal))),
-    // Whatever prevents this also prevents saving, and is reported there.
-    removeOldSnapshots(snapshots).catch(() => {}),
+    every(timings.saveMs, () => save().then(behindGate ? undefined : readUsage)),
+    // Any of the rest would keep a gate's engine awake.
+    ...isGate ? [gate?.follow()] : [
+      "upstream" in source ? watchUpstream(context) : supervise(source, context),
+      timings.hangMs > 0 && every(timings.hangMs / HANG_CHECKS, () => watchdog.check()),
+      every(timings.saveMs, () => monitor.sampleMachine(signal)),
+      status.ready.then(() => every(timings.saveMs, () => monitor.sampleEngine(signal))),
+      // Whatever prevents this also prevents saving, and is reported there.
+      removeOldSnapshots(snapshots).catch(() => {}),
+    ],
   ]);
 
   let deadline = Infinity;
@@ -116,7 +142,7 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
     await drain(server, parts.slots, status, () => deadline);
     running.abort();
     // Before waiting for the engine, as whoever is stopping the proxy may lose patience.
-    await Promise.all([saveUsage(), saveSnapshot()]);
+    await save();
     await background;
     engine.close();
   }
@@ -124,7 +150,21 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
     deadline = Math.min(deadline, performance.now() + drainMs);
     return stopped ??= shutDown();
   }
-  return { ...address, instance, ready: status.ready, failed: status.failed, stop };
+  // A gate outlives its engines' failures, and a cap.
+  const [failed, capped] = isGate ? [NEVER, NEVER] : [status.failed, container?.capped ?? NEVER];
+  return { ...address, instance, ready: status.ready, failed, capped, stop };
+}
+
+function clientFor(source: ProxyConfig["engine"]): EngineClient {
+  if ("upstream" in source) return new EngineClient(source.upstream, source.apiKey);
+  if ("command" in source) return new EngineClient(source.url);
+  const { access } = source;
+  expect(
+    access !== undefined && Object.values(access).every(Boolean),
+    "a gate's address and token",
+    "in its variables",
+  );
+  return new EngineClient(access.engineUrl, access.secret, access);
 }
 
 /** Takes no new requests, waits for those in flight until `deadline()`, and ends the rest with an error. */

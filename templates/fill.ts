@@ -9,7 +9,10 @@ export function fillPython(template: string, values: Record<string, unknown>): s
   );
 }
 
-/** For text, numbers, lists and maps, JSON is Python too. */
+/** JSON is Python too, but for its truth values, and the commas that a formatter wants at the ends of lists. */
 function pythonLiteral(value: unknown): string {
-  return value === undefined ? "None" : JSON.stringify(value, null, 4).replace(/([^[{,])\n(?= *[\]}])/g, "$1,\n");
+  if (value === undefined) return "None";
+  return JSON.stringify(value, null, 4)
+    .replace(/\b(true|false)(?=,?$)/gm, (word) => word === "true" ? "True" : "False")
+    .replace(/([^[{,])\n(?= *[\]}])/g, "$1,\n");
 }

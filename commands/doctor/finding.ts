@@ -1,6 +1,6 @@
 import { CliError, messageOf } from "../../lib/base/errors.ts";
 
-export type Check = "config" | "keys" | "budgets" | "permissions" | "connection" | "token" | "billing";
+export type Check = "config" | "keys" | "budgets" | "permissions" | "connection" | "token" | "billing" | "proxy token";
 
 /** One line of the report. Only a problem fails the command; all but `ok` have a fix. */
 export interface Finding {

@@ -2,6 +2,7 @@ import { connectTo } from "../../lib/accounts/connect.ts";
 import { tokenExpiry, workspaceOf } from "../../lib/accounts/login.ts";
 import { accountOf, allProfiles } from "../../lib/accounts/profile_choice.ts";
 import { namedProfile, type Profile } from "../../lib/accounts/profiles.ts";
+import { messageOf } from "../../lib/base/errors.ts";
 import { formatUsd } from "../../lib/base/format.ts";
 import { DAY_MS, formatDay } from "../../lib/cost/calendar.ts";
 import { stopCommand } from "../../lib/launch/next_steps.ts";
@@ -9,6 +10,7 @@ import type { AppRow } from "../../lib/launch/overview.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { howToRenew, kindOf } from "../../lib/modal/errors.ts";
 import { withinLimit } from "../../lib/modal/time_limit.ts";
+import { strayTokens, TOKENS_PAGE } from "../../lib/serve/deploy/credentials.ts";
 import type { Context } from "../framework/mod.ts";
 import { describeScope, findApps } from "../shared/apps.ts";
 import { type Finding, ok, problem, problemFrom, warning } from "./finding.ts";
@@ -24,12 +26,13 @@ export async function checkModal(ctx: Context, profiles: Profile[] | undefined):
     const message = "Not checked, nor are the tokens and the connection";
     return [warning("billing", message, `Mend the config first. ${SEE_DASHBOARD}`)];
   }
-  const [tokens, billing] = await Promise.all([
+  const [tokens, billing, strays] = await Promise.all([
     Promise.all(chosen.map((profile) => checkToken(ctx, profile))),
     checkBilling(ctx),
+    Promise.all(chosen.map((profile) => checkStrays(ctx, profile))),
   ]);
   const reached = tokens.some(({ answered }) => answered) ? [ok("connection", "Modal answers")] : [];
-  return [...reached, ...tokens.map(({ finding }) => finding), ...billing];
+  return [...reached, ...tokens.map(({ finding }) => finding), ...billing, ...strays.flat()];
 }
 
 /** Undefined if there is no account to check, which the check of the config has explained. */
@@ -56,6 +59,29 @@ async function checkToken(ctx: Context, profile: Profile): Promise<{ finding: Fi
     const finding = problemFrom(offline ? "connection" : "token", error);
     if (!finding.message.includes(`"${profile.name}"`)) finding.message = `"${profile.name}": ${finding.message}`;
     return { finding, answered: kind !== undefined && !offline };
+  }
+}
+
+async function checkStrays(ctx: Context, profile: Profile): Promise<Finding[]> {
+  try {
+    const strays = await withinLimit(await connectTo(ctx, accountOf(profile)), strayTokens, TOKEN_TIMEOUT_MS);
+    return strays.map(({ id, name }) =>
+      warning(
+        "proxy token",
+        `No app of "${profile.name}" uses the proxy token ${id} (${name})`,
+        `Delete it at ${TOKENS_PAGE}.`,
+      )
+    );
+  } catch (error) {
+    // The check of the account's own token reports these, and whoever may not list proxy tokens has made none.
+    if (["token", "network", "timeout", "permission", undefined].includes(kindOf(error))) return [];
+    return [
+      warning(
+        "proxy token",
+        `${messageOf(error)}, so stray ones were not looked for`,
+        `They are listed at ${TOKENS_PAGE}.`,
+      ),
+    ];
   }
 }
 

@@ -1,4 +1,5 @@
-import { wholeNumber } from "../../lib/base/quantities.ts";
+import { usageError } from "../../lib/base/errors.ts";
+import { parseUsd, wholeNumber } from "../../lib/base/quantities.ts";
 import { formatGpu, parseGpu } from "../../lib/cost/gpus.ts";
 import { parseName } from "../../lib/launch/names.ts";
 import { MAX_CONTAINERS } from "../../lib/models/concurrency.ts";
@@ -10,7 +11,8 @@ import { checkAction, planFlags } from "../launch/flags.ts";
 export default defineCommand({
   details: "With no MODEL and no --plan it asks. The plan and its price are shown before anything is launched, and a " +
     "launch that fails or is interrupted is undone. Deploying a name again keeps its URL and its keys.\n\n" +
-    "Any request to the URL, even one without a key, wakes the GPU.",
+    "A gate on a small CPU container checks keys, so that only a valid key wakes the GPU. An app or a plan that has " +
+    "no gate keeps its shape until you pass --gate.",
   parameters: {
     model: argument.optional("MODEL", "A Hugging Face model id", { complete: "models" }),
     gpu: flag.value("TYPE[:N]", "The GPUs of each container (default: the cheapest that fit)", parseGpu, {
@@ -18,9 +20,15 @@ export default defineCommand({
     }),
     context: flag.value("TOKENS", "The longest prompt and reply, or auto for the most that fits", parseContext),
     name: flag.value("NAME", "Deploy as the app m-gpux-NAME (default: llm-api)", parseName),
+    dailyCap: flag.value("USD", "Refuse requests and release the GPU once a UTC day has cost this much", parseUsd),
+    monthlyCap: flag.value("USD", "The same for a UTC month", parseUsd),
     keepWarm: flag.switch("Keep one container running, and billing, at all hours"),
     idle: flag.text("DURATION", "End a container after this long without a request (default: 5m)"),
     maxContainers: flag.value("N", "Scale out under load to this many (default: 1)", wholeNumber(1, MAX_CONTAINERS)),
+    gate: flag.switch("Check keys on a CPU, in front of the GPU (the default for a new deployment)"),
+    direct: flag.switch("Keep the gate up at another URL, for heavy streaming (about $6 a month)"),
+    noGate: flag.switch("Have no gate: any request to the URL wakes the GPU"),
+    allowPrivateMedia: flag.switch("Let prompts name images and audio on private networks"),
     trustRemoteCode: flag.switch("Let vLLM run Python from the model's repository"),
     ...planFlags,
     force: flag.switch("Go on even if the model seems not to fit, or cannot be found"),
@@ -29,7 +37,7 @@ export default defineCommand({
   },
   examples: [
     "m-gpux serve deploy",
-    "m-gpux serve deploy Qwen/Qwen3-8B --yes",
+    "m-gpux serve deploy Qwen/Qwen3-8B --daily-cap 5 --yes",
     "m-gpux serve deploy Qwen/Qwen3-32B --gpu L40S:2 --context 32K --name big -- --kv-cache-dtype fp8",
     "# Write a plan to keep or edit, then launch it",
     "m-gpux serve deploy Qwen/Qwen3-8B --dry-run > plan.toml",
@@ -38,11 +46,19 @@ export default defineCommand({
   async run(ctx, options) {
     checkAction(options);
     checkVllmArgs(options.vllmArgs);
+    if (options.noGate && (options.gate || options.direct)) {
+      throw usageError(`--no-gate contradicts --${options.gate ? "gate" : "direct"}`, "Give one of them.");
+    }
     const fields = {
       name: options.name,
       model: options.model === undefined ? undefined : parseModelId(options.model),
       gpu: options.gpu && formatGpu(options.gpu),
       context: options.context,
+      gate: options.noGate ? false : options.gate || options.direct || undefined,
+      direct: options.noGate ? false : options.direct || undefined,
+      daily_cap: options.dailyCap,
+      monthly_cap: options.monthlyCap,
+      allow_private_media: options.allowPrivateMedia || undefined,
       keep_warm: options.keepWarm || undefined,
       idle: options.idle,
       max_containers: options.maxContainers,

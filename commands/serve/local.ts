@@ -86,7 +86,7 @@ export async function serveLocally(
  * asked, since it may charge for the answer.
  */
 async function tryModel({ io, signal }: Context, { engine, task }: Backend): Promise<Task | undefined> {
-  if ("upstream" in engine) return undefined;
+  if (!("command" in engine)) return undefined;
   try {
     return (await firstAnswer({ url: engine.url, signal }, task))?.task;
   } catch (error) {

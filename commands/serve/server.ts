@@ -39,7 +39,7 @@ export async function findServer(ctx: Context, options: ServerOptions): Promise<
   return { target, url, key, baseModel: local?.baseModel ?? false };
 }
 
-async function givenKey({ home }: Context, name: string | undefined): Promise<string | undefined> {
+export async function givenKey({ home }: Context, name: string | undefined): Promise<string | undefined> {
   if (name !== undefined) return secretOf(findKey(await readKeys(home), name));
   const key = Deno.env.get(KEY_VARIABLE)?.trim();
   if (!key || /^[!-~]+$/.test(key)) return key || undefined;

@@ -11,10 +11,13 @@ import { fetchStats } from "../../lib/serve/api/client.ts";
 import { resourcesOfDeployment } from "../../lib/serve/deploy/deployments.ts";
 import { type ContainerReport, inspect, type Inspection } from "../../lib/serve/deploy/inspect.ts";
 import { findLocalServers } from "../../lib/serve/local/servers.ts";
+import { GATE_RESOURCES } from "../../lib/serve/plan/shapes.ts";
 import { renderList } from "../../lib/terminal/table.ts";
 import { hashOf } from "../../proxy/formats/keys.ts";
+import { describeCap, usedUp } from "../../proxy/formats/spend.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { currentRates } from "../shared/cost.ts";
+import { describeSpend } from "./spend.ts";
 import {
   type DeployedTarget,
   findDeployment,
@@ -55,17 +58,22 @@ async function showDeployment(ctx: Context, { modal, deployment, url }: Deployed
     currentRates(ctx, modal),
     readKeys(ctx.home),
   ]);
-  const { app: { name: app }, launch, keepWarm, maxContainers } = deployment;
-  const { state, model, containers, failure } = found;
+  const { app: { name: app }, launch, shape, keepWarm, maxContainers } = deployment;
+  const { state, model, containers, failure, gateIsUp, spend } = found;
   const gpu = launch.gpu ? formatGpu(launch.gpu) : null;
   const price = hourlyCost(resourcesOfDeployment(deployment), rates).total;
-  const usdPerHour = price * containers.length;
+  const gate = shape === "no-gate" ? null : { running: gateIsUp, usdPerHour: hourlyCost(GATE_RESOURCES, rates).total };
+  const usdPerHour = price * containers.length + (gate?.running ? gate.usdPerHour : 0);
+  const cap = usedUp(spend);
   const own = new Set(ownKeys.map(hashOf));
   const keys = found.keys.filter((key) => statusOf(key) === "active")
     .map((key) => ({ name: key.name, hash: shortHash(key), onThisMachine: own.has(hashOf(key)) }));
 
   const names = keys.map(({ name, hash, onThisMachine }) => onThisMachine ? name : `${name} (elsewhere, ${hash})`);
   if (!deployment.revision) names.push("any in the export that it was deployed from");
+  const awake = containers.length > 0 ? "" : `; ${formatUsd(price)} an hour awake`;
+  // A container of format 1 records no spend, and unknown is not zero.
+  const isCounted = gate !== null || spend.some(({ spentUsd }) => spentUsd > 0);
   const rows: Row[] = [
     ["App", app],
     ["State", describeState(ctx, found)],
@@ -73,21 +81,31 @@ async function showDeployment(ctx: Context, { modal, deployment, url }: Deployed
     ["Model", model ?? "unknown until it first starts"],
     ["GPU", `${gpu ?? "none"}, up to ${plural(maxContainers, "container")}${keepWarm ? ", one kept warm" : ""}`],
     [
-      "Cost",
-      containers.length > 0 ? `${formatUsd(usdPerHour)} an hour now` : `none now; ${formatUsd(price)} an hour awake`,
+      "Gate",
+      gate
+        ? `${gate.running ? "up" : "asleep"}${shape === "direct" ? ", direct" : ""}`
+        : "none: any request wakes the GPU",
     ],
+    ["Cost", `${usdPerHour > 0 ? `${formatUsd(usdPerHour)} an hour` : "none"} now${awake}`],
+    ...isCounted ? [["Spent", describeSpend(spend)] satisfies Row] : [],
     ["Keys", names.join(", ") || "none: make one with `m-gpux serve keys create`"],
     ...containers.map((container): Row => ["Container", describeContainer(container)]),
   ];
   const document = { app, url, state, model, gpu, keepWarm, maxContainers, usdPerHour, containers, failure, keys };
-  ctx.io.result(document, () => render(ctx, rows));
+  ctx.io.result({ ...document, shape, gate, spend: isCounted ? spend : null }, () => render(ctx, rows));
 
   for (const warning of found.warnings) ctx.io.warn(`${warning}.`);
-  if (failure) {
+  if (cap) {
+    ctx.io.warn(`It has reached ${describeCap(cap)}. Until then requests are refused, unless you deploy a higher cap.`);
+  } else if (failure) {
     ctx.io.warn(`The engine gave up ${since(new Date(failure.at))} ago: ${failure.cause}. ${failure.fix}`);
-    if (keepWarm && containers.length === 0) ctx.io.warn("No container is kept warm until the next deploy.");
+    if (keepWarm && containers.length === 0) ctx.io.warn("No container is kept warm until a start has worked.");
   } else if (state === "asleep") {
-    ctx.io.note(`The next request wakes it, as does \`${serveCommand("warmup", app, ctx.flags)}\`.`);
+    ctx.io.note(
+      `The next request${gate ? " with a valid key" : ""} wakes it, as does \`${
+        serveCommand("warmup", app, ctx.flags)
+      }\`.`,
+    );
   }
 }
 

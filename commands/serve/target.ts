@@ -51,7 +51,7 @@ export async function findTargetToWatch(ctx: Context, options: TargetOptions): P
   const target = await findTarget(ctx, options);
   if (!options.url) return target;
   const { hostname } = new URL(options.url);
-  if (hostname.endsWith(".modal.run")) return findDeployment(ctx, options);
+  if (/\.modal\.(run|direct)$/.test(hostname)) return findDeployment(ctx, options);
   if (await isLocalServer(ctx, options.url)) return target;
   try {
     return await findDeployment(ctx, options, isLoopback(hostname) ? LOOPBACK_LOOKUP_MS : undefined);

@@ -11,11 +11,12 @@ import { hashOf } from "../../proxy/formats/keys.ts";
 import { type Context, defineCommand } from "../framework/mod.ts";
 import { currentRates, priceLine } from "../shared/cost.ts";
 import { showStart } from "./deploy/waiting.ts";
+import { givenKey } from "./server.ts";
 import { type DeployedTarget, findDeployment, targetFlags } from "./target.ts";
 
 export default defineCommand({
   details: "Starts a container if none runs, and waits for a real answer. The GPU then bills until it has been idle " +
-    "for the deployment's idle time. The --url of someone else's server is sent no key.",
+    "for the deployment's idle time. The --url of someone else's server is sent no key but MGPUX_API_KEY.",
   parameters: targetFlags,
   examples: ["m-gpux serve warmup", "m-gpux serve warmup --name coder"],
   async run(ctx, options) {
@@ -23,8 +24,11 @@ export default defineCommand({
       if (options.url && !options.name && error instanceof CliError && !error.isInterruption) return options.url;
       throw error;
     });
+    const given = await givenKey(ctx, undefined);
     const startedAt = performance.now();
-    const answered = typeof target === "string" ? await warmServer(ctx, target) : await warmDeployment(ctx, target);
+    const answered = typeof target === "string"
+      ? await warmServer(ctx, target, given)
+      : await warmDeployment(ctx, target, given);
 
     const seconds = Math.round((performance.now() - startedAt) / 100) / 10;
     const [app, url] = typeof target === "string" ? [null, target] : [target.deployment.app.name, target.url];

@@ -31,6 +31,8 @@ export interface Container {
   resources: Resources;
   /** Undefined while it is starting. */
   startedAt: Date | undefined;
+  /** A small container beside those that do the work, such as a gate. It is priced, but not counted. */
+  isAside?: boolean;
 }
 
 export interface StopOptions {

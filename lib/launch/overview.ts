@@ -6,7 +6,7 @@ import { fetchRates } from "../cost/reports.ts";
 import { stopApp } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
 import { withinLimit } from "../modal/time_limit.ts";
-import type { Kind, StopOptions } from "./kind.ts";
+import type { Container, Kind, StopOptions } from "./kind.ts";
 import { type Activity, SURVEY_STEP_MS, surveyApps, type SurveyedApp } from "./survey.ts";
 
 /** An app as `status` and `stop` show it, in a table or as JSON. `null` is unknown, or does not apply. */
@@ -104,28 +104,29 @@ function describe(app: SurveyedApp, profile: string, rates: Rates): AppRow {
   const { activity } = app;
   const gpu = activity?.launched?.app.reservation.gpu ??
     activity?.containers.find(({ resources }) => resources.gpu)?.resources.gpu;
-  const starts = activity?.containers.flatMap(({ startedAt }) => startedAt?.getTime() ?? []) ?? [];
+  const working = activity?.containers.filter(({ isAside }) => !isAside);
+  const starts = working?.flatMap(({ startedAt }) => startedAt?.getTime() ?? []) ?? [];
   return {
     name: app.name,
     id: app.id,
     profile,
     environment: app.environment || null,
     kind: activity?.launched?.kind.name ?? null,
-    state: stateOf(app),
+    state: stateOf(app, working),
     detached: app.state === "detached",
-    containers: activity?.containers.length ?? (app.containers || null),
+    containers: working?.length ?? (app.containers || null),
     gpu: gpu ? formatGpu(gpu) : null,
     startedAt: starts.length > 0 ? new Date(Math.min(...starts)) : null,
     usdPerHour: activity ? priceOf(activity, rates) : null,
   };
 }
 
-function stateOf(app: SurveyedApp): AppRow["state"] {
+function stateOf(app: SurveyedApp, working: Container[] = []): AppRow["state"] {
   const { state, activity } = app;
   if (state === "stopping") return state;
   if (!activity) return app.containers > 0 ? "running" : "unknown";
-  if (activity.containers.some(({ startedAt }) => startedAt)) return "running";
-  if (activity.containers.length > 0 || state === "initializing") return "starting";
+  if (working.some(({ startedAt }) => startedAt)) return "running";
+  if (working.length > 0 || state === "initializing") return "starting";
   // A session's app stays deployed after its sandbox has ended.
   return state === "deployed" && activity.launched?.kind.wakes === false ? "ended" : "idle";
 }

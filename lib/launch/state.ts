@@ -6,11 +6,14 @@
  *     apps/<app>/keys.json             the hashes of the keys that the app was given
  *     apps/<app>/revisions/<id>.json   what was deployed, so that it can be put back
  *     apps/<app>/usage/, metrics/      a file for each container, written by its proxy
+ *     apps/<app>/spend/                an empty file for each container, named for its time and price
+ *     apps/<app>/gate.json             what the gate remembers: the list of models, and a start that failed
  *
  * @module
  */
 import { FormatError } from "../../proxy/formats/json.ts";
 import { MAX_SNAPSHOT_BYTES, METRICS_FOLDER, parseSnapshot, type Snapshot } from "../../proxy/formats/snapshot.ts";
+import { parseSpans, type Span, SPEND_FOLDER } from "../../proxy/formats/spend.ts";
 import { MAX_USAGE_FILE_BYTES, parseUsageFile, USAGE_FOLDER, type UsageFile } from "../../proxy/formats/usage.ts";
 import { CliError } from "../base/errors.ts";
 import { mapLimited } from "../base/waiting.ts";
@@ -54,6 +57,11 @@ export async function listAppFolders({ modal, volume }: State): Promise<string[]
 export async function readUsage(state: State, appName: string): Promise<Contents<UsageFile>> {
   const entries = await listJson(state, `${appFolder(appName)}/${USAGE_FOLDER}`);
   return readAll(state, entries, MAX_USAGE_FILE_BYTES, parseUsageFile);
+}
+
+/** When an app's containers ran, and at what price. */
+export async function readSpans({ modal, volume }: State, appName: string): Promise<Span[]> {
+  return parseSpans((await listFiles(modal, volume, `${appFolder(appName)}/${SPEND_FOLDER}`)).map(baseName));
 }
 
 /** The last snapshots of an app's latest containers, newest first. A snapshot's `instance` is its container's task id. */

@@ -8,6 +8,7 @@ export type RefusalKind =
   | "payment"
   | "spend-limit"
   | "rate-limit"
+  | "endpoint-limit"
   | "not-found"
   | "exists"
   | "permission"
@@ -51,6 +52,11 @@ const ADVICE: Record<RefusalKind, { reason?: string; nextStep?: string }> = {
   },
   "spend-limit": { nextStep: "Raise the limit at https://modal.com/settings/usage, or use another --profile." },
   "rate-limit": { nextStep: "Wait a minute, then try again." },
+  "endpoint-limit": {
+    nextStep:
+      "Modal's plan allows only so many addresses, and a deployment with a gate may take two. Stop an app that " +
+      "you no longer need (`m-gpux status --all`, or https://modal.com/apps), or change the plan there.",
+  },
   "not-found": { nextStep: "Check the name, and the account and environment (--profile, --env)." },
   exists: {},
   permission: { nextStep: "Ask an owner of the workspace for access, or use another --profile or --env." },
@@ -73,6 +79,7 @@ export function kindOf(error: unknown): RefusalKind | undefined {
   // These share their statuses with other refusals, so only the wording tells them apart.
   if (/payment method/i.test(error.message)) return "payment";
   if (/spend(ing)? limit/i.test(error.message)) return "spend-limit";
+  if (/limit of \d+ web endpoints/i.test(error.message)) return "endpoint-limit";
   return /rate.?limit/i.test(error.message) ? "rate-limit" : kind;
 }
 

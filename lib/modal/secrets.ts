@@ -12,3 +12,14 @@ export async function findSecret(modal: Modal, name: string): Promise<string | u
   );
   return found?.secretId;
 }
+
+/** A secret with no name. It ends with its app, and only that app's functions can have it. Returns its id. */
+export async function createAppSecret(modal: Modal, appId: string, values: Record<string, string>): Promise<string> {
+  const request = {
+    appId,
+    environmentName: modal.environment,
+    objectCreationType: Creation.ownedByApp,
+    envDict: values,
+  };
+  return (await attempt(modal, "store a secret", () => modal.rpc.secretGetOrCreate(request))).secretId;
+}

@@ -10,9 +10,9 @@ import type { Modal } from "../modal/client.ts";
 import { listSandboxes } from "../modal/sandboxes.ts";
 import { listFiles } from "../modal/volumes.ts";
 import { HF_CACHE } from "../models/cache.ts";
-import { VOLUMES } from "../serve/deploy/container.ts";
-import { deploymentOf } from "../serve/deploy/deployments.ts";
+import { readSettings } from "../serve/deploy/deployments.ts";
 import { readRevision } from "../serve/deploy/revisions.ts";
+import { VOLUMES } from "../serve/deploy/roles.ts";
 import { isWithin, type Place } from "./address.ts";
 import { partOf } from "./purposes.ts";
 
@@ -56,12 +56,9 @@ async function isUnderWay(modal: Modal, { id, activity }: SurveyedApp): Promise<
 
 /** False only if the record of the deployment names other cached models, and not this one. */
 async function mayServe(modal: Modal, app: SurveyedApp, { volume, path }: Place): Promise<boolean> {
-  const [state, deployment, cached] = await Promise.all([
-    findState(modal),
-    deploymentOf(modal, app),
-    listFiles(modal, volume, "hub"),
-  ]);
-  const revision = state && deployment && await readRevision(state, deployment);
+  const [state, cached] = await Promise.all([findState(modal), listFiles(modal, volume, "hub")]);
+  const settings = readSettings(app.activity?.launched?.app.tags ?? {});
+  const revision = state && await readRevision(state, { app, revision: settings?.revision });
   const words = new Set(JSON.stringify(revision ?? "").toLowerCase().match(/[\w./-]+/g));
   const served = cached.filter((entry) => words.has(partOf(volume.name, entry.path)?.name.toLowerCase() ?? ""));
   return served.length === 0 || served.some((entry) => isWithin(path, entry.path));

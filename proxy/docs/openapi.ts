@@ -59,7 +59,7 @@ export function openApiDocument(limits: Limits, model: string | null): OpenApiDo
     paths: {
       ...Object.fromEntries(inference),
       "/metrics": get("Metrics for Prometheus", { 200: text("text/plain", "The metrics."), ...keyErrors }, NEEDS_KEY),
-      "/health": get("Whether the model is loading, ready or has failed", {
+      "/health": get("Whether the model is asleep, loading, ready or has failed. With a key, ?wake=1 wakes it", {
         200: json("It is ready.", "Health"),
         503: json("It is loading, or has failed.", "Health"),
       }),

@@ -8,7 +8,7 @@ const TEXT = { type: "string" };
 /** Null where it cannot be measured. */
 const FIGURE = { type: ["number", "null"] };
 const TEXT_OR_NULL = { type: ["string", "null"] };
-const STATUS = { enum: ["loading", "ready", "failed"] };
+const STATUS = { enum: ["asleep", "loading", "ready", "failed"] };
 
 /** Naming the type makes the compiler hold the schema to its fields. */
 function object<T = JsonObject>(properties: Record<keyof T, JsonObject>): JsonObject {

@@ -1,7 +1,8 @@
 import { Buffer } from "node:buffer";
-import { type Agent, ClientRequest } from "node:http";
+import { type Agent, ClientRequest, type IncomingMessage } from "node:http";
 import { codeOf } from "../errors.ts";
 import { isLoopback } from "../formats/config.ts";
+import { ENGINE_HEADER } from "../formats/deployment.ts";
 import { ConnectionPool } from "./pool.ts";
 
 const PROBE_TIMEOUT_MS = 10_000;
@@ -10,6 +11,8 @@ const MAX_PROBE_CHARS = 4 * 2 ** 20;
 export interface ProbeReply {
   status: number;
   text: string;
+  /** What an engine behind a gate says of itself. Modal's own answers lack it. */
+  engineState?: string;
 }
 
 /**
@@ -27,8 +30,10 @@ export class EngineClient {
   readonly #pool: ConnectionPool;
   readonly #prefix: string;
   readonly #ownHeaders: string[];
+  readonly #isBehindModal: boolean;
 
-  constructor(baseUrl: string, apiKey?: string) {
+  /** @param token For Modal's own proxy, if that is in front of the engine. */
+  constructor(baseUrl: string, apiKey?: string, token?: { tokenId: string; tokenSecret: string }) {
     const url = new URL(baseUrl);
     this.#pool = new ConnectionPool(url);
     this.#prefix = url.pathname.replace(/(\/v1)?\/*$/, "");
@@ -40,6 +45,14 @@ export class EngineClient {
     // The proxy reads each reply to count its tokens, and on loopback compression only costs time.
     this.#ownHeaders = ["host", url.host, "accept-encoding", "identity"];
     if (authorization) this.#ownHeaders.push("authorization", authorization);
+    if (token) this.#ownHeaders.push("modal-key", token.tokenId, "modal-secret", token.tokenSecret);
+    this.#isBehindModal = token !== undefined;
+  }
+
+  /** Whether a reply only says that no engine was there: it is Modal's own, or from a container that cannot serve. */
+  foundNobody({ statusCode, headers }: IncomingMessage): boolean {
+    const state = headers[ENGINE_HEADER];
+    return this.#isBehindModal && (state === undefined || (statusCode === 503 && state !== "ready"));
   }
 
   /** Starts a request, which has no time limit. `headers` holds names and values in turn. */
@@ -71,7 +84,8 @@ export class EngineClient {
       request.on("error", (error) => this.lastFailure = codeOf(error));
       request.on("error", giveUp).end().on("response", (reply) => {
         let text = "";
-        reply.setEncoding("utf8").on("error", giveUp).on("end", () => settle({ status: reply.statusCode ?? 0, text }));
+        const head = { status: reply.statusCode ?? 0, engineState: reply.headers[ENGINE_HEADER]?.toString() };
+        reply.setEncoding("utf8").on("error", giveUp).on("end", () => settle({ ...head, text }));
         reply.on("data", (chunk: string) => (text += chunk).length > MAX_PROBE_CHARS && giveUp());
       });
     });

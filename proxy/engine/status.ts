@@ -41,7 +41,7 @@ export class EngineStatus {
     return this.#waiters.size;
   }
 
-  set(state: EngineState, { holdsRequests = state.status === "loading" } = {}): void {
+  set(state: EngineState, { holdsRequests = state.status === "loading" || state.status === "asleep" } = {}): void {
     if (JSON.stringify(state) === JSON.stringify(this.state)) return;
     this.state = state;
     this.holdsRequests = holdsRequests;

@@ -1,3 +1,4 @@
+import { checkDeployment, type DeploymentConfig, type GatedEngine } from "./deployment.ts";
 import { expect, isCount, isObject, parseJsonFile } from "./json.ts";
 
 /** An engine that the proxy starts, watches and ends. */
@@ -47,6 +48,8 @@ export const DEFAULT_TIMINGS = {
   loadWaitMs: 600_000,
   /** How long the engine may take to become ready. */
   startTimeoutMs: 3_600_000,
+  /** How long a gate waits for Modal to find a GPU, after which the start has failed. */
+  wakeMs: 1_200_000,
   /** The first of three pauses between tries to reach the engine; each is twice the last. */
   retryDelayMs: 1000,
   /** The first pause before restarting a crashed engine; each is twice the last. */
@@ -94,7 +97,9 @@ export interface ProxyConfig {
   instance?: string;
   /** The name that `/stats` shows. Defaults to the engine's first model. */
   model?: string;
-  engine: CommandEngine | UpstreamEngine;
+  engine: CommandEngine | UpstreamEngine | GatedEngine;
+  /** Only on Modal. A gate needs it. */
+  deployment?: DeploymentConfig;
   /** Passes the media addresses in prompts to the engine, which fetches them from any network that it can reach. */
   allowPrivateMedia?: boolean;
   limits?: Partial<Limits>;
@@ -122,7 +127,9 @@ export function checkConfig(config: unknown): ProxyConfig {
   const isFileName = typeof instance === "string" && /^\w[\w.-]{0,99}$/.test(instance);
   expect(isFileName, '"instance"', "at most 100 letters, digits, dots and dashes");
   expect(typeof (config.allowPrivateMedia ?? false) === "boolean", '"allowPrivateMedia"', "true or false");
-  checkEngine(config.engine);
+  const isGate = isObject(config.engine) && "gated" in config.engine;
+  if (!isGate) checkEngine(config.engine);
+  if (isGate || config.deployment !== undefined) checkDeployment(config.deployment);
   checkSettings(config.limits ?? {}, "limits", DEFAULT_LIMITS);
   checkSettings(config.timings ?? {}, "timings", DEFAULT_TIMINGS);
   return config as unknown as ProxyConfig;

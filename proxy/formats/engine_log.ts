@@ -9,8 +9,11 @@ const LOADING_PHASES = [
   "starting server",
 ] as const;
 
-/** `restarting` is the pause after a crash; `connecting` is the wait for a server that we did not start. */
-export type LoadingPhase = typeof LOADING_PHASES[number] | "restarting" | "connecting";
+/**
+ * `restarting` is the pause after a crash, `connecting` the wait for a server that we did not start, and `waking` a
+ * gate's wait for Modal to find a GPU.
+ */
+export type LoadingPhase = typeof LOADING_PHASES[number] | "restarting" | "connecting" | "waking";
 
 /** Why the engine will not serve. */
 export interface EngineFailure {

@@ -32,7 +32,7 @@ export function parseSnapshot(bytes: Uint8Array): Snapshot {
 export function isHealth(value: unknown): value is Health {
   if (!isObject(value)) return false;
   const { status, failure } = value;
-  if (status !== "failed") return status === "loading" || status === "ready";
+  if (status !== "failed") return status === "loading" || status === "ready" || status === "asleep";
   return isObject(failure) && typeof failure.cause === "string" && typeof failure.fix === "string";
 }
 

@@ -2,6 +2,8 @@ import type { EngineFailure, LoadingPhase } from "./engine_log.ts";
 import type { GpuStats } from "./nvidia_smi.ts";
 
 export type EngineState =
+  /** Only behind a gate: no GPU runs. */
+  | { status: "asleep" }
   | { status: "loading"; phase: LoadingPhase }
   | { status: "ready" }
   | { status: "failed"; failure: EngineFailure };

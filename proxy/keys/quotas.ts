@@ -49,6 +49,10 @@ export class Quotas {
     this.#usageLog = usageLog;
   }
 
+  isSpent(key: ApiKey, nowMs: number): boolean {
+    return this.#usageLog.tokensToday(key, nowMs) >= key.tokensPerDay;
+  }
+
   /**
    * The key's tokens for the rest of the day, reserved ones included.
    *

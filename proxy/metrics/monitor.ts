@@ -17,6 +17,8 @@ export interface MonitorSources {
   status: EngineStatus;
   slots: Slots;
   traffic: Traffic;
+  /** For a gate: the snapshot of an engine that is up, whose machine is the one worth showing. */
+  engineSnapshot?(): Snapshot | undefined;
 }
 
 /** Puts together all that the proxy says about itself. Reading it does no I/O. */
@@ -49,6 +51,7 @@ export class Monitor {
       ...traffic.stats(),
       ...this.#gauges.latest,
       ...this.#machine.latest,
+      ...engineFigures(this.#sources.engineSnapshot?.()),
     };
   }
 
@@ -94,6 +97,13 @@ export class Monitor {
       hangs,
     };
   }
+}
+
+function engineFigures(snapshot: Snapshot | undefined): Partial<Stats> {
+  if (!snapshot) return {};
+  const { gpus, cpu, ram, disk, engine_running_requests, engine_waiting_requests, kv_cache_usage_percent } =
+    snapshot.stats;
+  return { gpus, cpu, ram, disk, engine_running_requests, engine_waiting_requests, kv_cache_usage_percent };
 }
 
 /** Every cold start leaves a snapshot, and only recent ones are of use. */

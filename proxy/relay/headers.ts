@@ -1,17 +1,22 @@
 import type { IncomingMessage } from "node:http";
+import { ENGINE_HEADER } from "../formats/deployment.ts";
 
 /** Headers that describe one connection, or the framing of a body that the proxy frames anew. */
 const HOP_BY_HOP = [
   ...["connection", "keep-alive", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade"],
   "content-length",
 ];
-const CREDENTIALS = ["authorization", "proxy-authorization", "x-api-key", "api-key", "cookie"];
+const CREDENTIALS = [
+  ...["authorization", "proxy-authorization", "x-api-key", "api-key", "cookie"],
+  ...["modal-key", "modal-secret", "modal-authorization"],
+];
 
 // An engine with an origin check of its own, such as Ollama, would refuse the browsers that the proxy has let in.
 const NOT_FOR_ENGINE = new Set([...HOP_BY_HOP, ...CREDENTIALS, "host", "expect", "accept-encoding", "origin"]);
 const NOT_WITH_JSON = new Set([...NOT_FOR_ENGINE, "content-type"]);
 const NOT_FOR_CLIENT = new Set([
   ...HOP_BY_HOP,
+  ENGINE_HEADER,
   ...["access-control-allow-origin", "access-control-allow-credentials", "access-control-expose-headers"],
 ]);
 /** A stream is passed on unpacked, and the proxy says itself that nobody may hold it back. */

@@ -95,7 +95,9 @@ export class Relay {
     }
     if (state.status === "ready" || !status.holdsRequests) return;
     if (slots.closed) throw shuttingDown();
-    const message = `The model is still loading (${state.phase}). Try again; /health shows its progress.`;
+    const message = `The model is still loading (${
+      "phase" in state ? state.phase : "waking"
+    }). Try again; /health shows its progress.`;
     throw new ApiError(503, "model_loading", message, { afterSeconds: 10 });
   }
 
@@ -108,6 +110,10 @@ export class Relay {
   ): Promise<void> {
     const draft = request.draft(refused);
     const reply = await this.#send(exchange, request, draft.parts);
+    if (this.options.engine.foundNobody(reply)) {
+      reply.destroy();
+      throw new EngineLost(`Modal answered ${reply.statusCode}`);
+    }
     if (dropped?.isLasting && reply.statusCode === 200 && !this.#refused.has(dropped)) {
       this.#refused.add(dropped);
       if (dropped.notice) this.options.notify(dropped.notice);

@@ -3,11 +3,10 @@
 import asyncio
 import contextlib
 import json
-import os
 import re
 import time
 from collections.abc import Awaitable
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -47,13 +46,10 @@ class Keys:
         self.trouble = ""
 
     async def follow(self) -> NoReturn:
+        """Raises if the key file cannot be written, since revocations would then not arrive."""
         while True:
             await asyncio.sleep(POLL_SECONDS)
-            try:
-                await self.refresh()
-            except OSError as error:
-                say(f"Cannot write the key file, so revocations would not arrive: {error!r}")
-                os._exit(1)
+            await self.refresh()
 
     async def refresh(self) -> None:
         # Apart, so that a damaged key list holds up no revocation.
@@ -130,7 +126,7 @@ def limits_in_force(names: set[str]) -> dict[str, Json]:
 
 
 def instant(milliseconds: int) -> str:
-    epoch = datetime.fromtimestamp(0, timezone.utc)
+    epoch = datetime.fromisoformat("1970-01-01T00:00:00+00:00")
     return (epoch + timedelta(milliseconds=min(milliseconds, LAST_INSTANT_MS))).isoformat()
 
 
@@ -138,7 +134,7 @@ def parse_key_list(content: bytes) -> list[Json]:
     """The proxy judges each entry. Here it is only made sure that none can make the whole file unreadable to it."""
     entries = json.loads(content)
     if not isinstance(entries, list):
-        raise ValueError("not a list of key hashes")
+        raise TypeError("not a list of key hashes")
     return [
         {field: plain(entry[field]) for field in ("name", "created", "active", *LIMITS) if field in entry}
         # Spelled as revocations are, which would otherwise miss it.
@@ -159,7 +155,7 @@ def read_key_list(path: Path) -> list[Json]:
         return parse_key_list(path.read_bytes())
     except FileNotFoundError:
         return []
-    except (ValueError, RecursionError):
+    except (ValueError, TypeError, RecursionError):
         say(f"{path} is not a list of key hashes, and is left out.")
         return []
 

@@ -3,46 +3,84 @@
 import asyncio
 import atexit
 import contextlib
+import hashlib
 import json
 import os
 import subprocess
 import threading
+import time
+from collections.abc import Awaitable
 from pathlib import Path
 from typing import NoReturn
 
 import modal
-from mgpux_keys import Json, Keys, errors_of, say
+from mgpux_keys import CALL_SECONDS, Json, Keys, errors_of, say
+from mgpux_report import Report
 
 HERE = Path(__file__).parent
+CONFIGS = {"engine": HERE / "mgpux_config.json", "gate": HERE / "mgpux_gate.json"}
+# Modal bills from the start of its runtime, which has been busy importing until now.
+STARTED_AT = time.time() - time.process_time()
 # Modal kills a container 30 seconds after asking it to end.
 DRAIN_SECONDS = 25
+# Modal's shortest. It replaces a Server's container for as long as the last request is within this window.
+NO_WINDOW_SECONDS = 2
 
 
 def serve() -> None:
-    """Returns at once. Modal's runtime then waits for the proxy's port."""
-    config_path = HERE / "mgpux_config.json"
-    config = json.loads(config_path.read_text(encoding="utf-8"))
-    try:
-        keys = Keys(config)
-        asyncio.run(keys.refresh())
-        proxy = subprocess.Popen(
-            ["deno", "run", "--allow-all", "--no-config", HERE / "mgpux_proxy.js", config_path],
-            env={**os.environ, "MGPUX_INSTANCE": os.environ.get("MODAL_TASK_ID", ""), "DENO_NO_UPDATE_CHECK": "1"},
-        )
-    except OSError as error:
-        say(f"Cannot start the proxy: {error!r}")
-        give_up(config["modal"])
+    """The web Function, which is the gate if there is one."""
+    start("gate" if CONFIGS["gate"].exists() else "engine")
 
+
+class Gate:
+    @modal.enter()
+    def enter(self) -> None:
+        start("gate")
+
+
+class Engine:
+    @modal.enter()
+    def enter(self) -> None:
+        start("engine")
+
+
+def start(role: str) -> None:
+    """Returns at once. Modal's runtime then waits for the proxy's port."""
+    config = json.loads(CONFIGS[role].read_text(encoding="utf-8"))
+    scaling = Scaling(config) if role == "engine" else None
     closing = threading.Event()
+
+    def give_up(reason: str) -> NoReturn:
+        try:
+            say(reason)
+            if scaling:
+                asyncio.run(scaling.give_up())
+        finally:
+            os._exit(1)
+
+    try:
+        followers, variables = asyncio.run(prepare(config))
+        proxy = subprocess.Popen(
+            ["deno", "run", "--allow-all", "--no-config", HERE / "mgpux_proxy.js", CONFIGS[role]],
+            env={**os.environ, **variables},
+        )
+    except Exception as error:  # noqa: BLE001
+        give_up(f"Cannot start the proxy: {error!r}")
 
     def watch() -> None:
         code = proxy.wait()
-        if closing.is_set():
-            return
-        if code > 0:
-            give_up(config["modal"])
-        # A signal ended it, which another container may be spared. This one would hold a GPU for nothing.
-        os._exit(1 if code else 0)
+        if not closing.is_set():
+            give_up(f"The proxy was ended by signal {-code}." if code < 0 else "This container ends.")
+
+    async def follow() -> None:
+        await asyncio.gather(*(each.follow() for each in [*followers, *([scaling] if scaling else [])]))
+
+    def keep_following() -> None:
+        try:
+            asyncio.run(follow())
+        except Exception as error:  # noqa: BLE001
+            if not closing.is_set():
+                give_up(f"Cannot keep the proxy up to date: {error!r}")
 
     def stop() -> None:
         # Modal's runtime signals no child process.
@@ -53,24 +91,83 @@ def serve() -> None:
 
     atexit.register(stop)
     threading.Thread(target=watch, daemon=True).start()
-    threading.Thread(target=lambda: asyncio.run(keys.follow()), daemon=True).start()
+    threading.Thread(target=keep_following, daemon=True).start()
 
 
-def give_up(names: Json) -> NoReturn:
-    """Ends a container whose model cannot load, so that Modal does not start it again and again to keep one warm."""
+async def prepare(config: Json) -> tuple[list[Keys | Report], dict[str, str]]:
+    """Writes the files that the proxy starts from. Gives what keeps them up to date, and the proxy's variables."""
+    followers: list[Keys | Report] = [Report(config)]
+    if config["deployment"].get("behindGate"):
+        admit_only_the_gate(Path(config["keyFile"]))
+    else:
+        followers.append(Keys(config))
+    url, _ = await asyncio.gather(engine_url(config), asyncio.gather(*(each.refresh() for each in followers)))
+    return followers, {
+        "MGPUX_ENGINE_URL": url,
+        "MGPUX_INSTANCE": os.environ.get("MODAL_TASK_ID", ""),
+        "MGPUX_STARTED_MS": str(round(STARTED_AT * 1000)),
+        "DENO_NO_UPDATE_CHECK": "1",
+    }
 
-    async def tell_modal() -> None:
-        function = modal.Function.from_name(names["app"], names["function"])
-        calls = {
-            "turn keep-warm off": function.update_autoscaler.aio(min_containers=0),
-            "save the cause": modal.Volume.from_name(names["volume"]).commit.aio(),
-        }
-        for action, error in zip(calls, await errors_of(*calls.values()), strict=True):
-            if error:
-                say(f"Cannot {action}: {error!r}")
 
+def admit_only_the_gate(key_file: Path) -> None:
+    sha256 = hashlib.sha256(os.environ["MGPUX_GATE_SECRET"].encode()).hexdigest()
+    key = {"name": "gate", "sha256": sha256, "created": time.strftime("%Y-%m-%dT%H:%M:%SZ"), "active": True}
+    key_file.parent.mkdir(parents=True, exist_ok=True)
+    key_file.write_text(json.dumps([key]), encoding="utf-8")
+
+
+async def engine_url(config: Json) -> str:
+    if "gated" not in config["engine"]:
+        return ""
+    engine = modal.Server.from_name(config["modal"]["app"], config["modal"]["function"])
+    return await asyncio.wait_for(engine.get_url.aio(), CALL_SECONDS) or ""
+
+
+class Scaling:
+    """Modal starts a crashed container again without end. This lets it keep a GPU up only while starts work."""
+
+    def __init__(self, config: Json) -> None:
+        self.names = config["modal"]
+        self.is_server = config["deployment"]["behindGate"]
+        self.snapshots = Path(config["stateDir"], "metrics")
+        self.own = self.snapshots / f"{os.environ.get('MODAL_TASK_ID')}.json"
+
+    async def follow(self) -> None:
+        # A container that is killed whole, as for lack of memory, cannot give up by itself.
+        earlier = sorted(set(self.snapshots.glob("*.json")) - {self.own}, key=os.path.getmtime)[-2:]
+        if [status_in(path) for path in earlier] == ["loading", "loading"]:
+            await tell_modal({"turn keep-warm off": self.scale(working=False)})
+        while status_in(self.own) != "ready":
+            await asyncio.sleep(0.25)
+        while (self.names["keepWarm"] or self.is_server) and not await tell_modal({"scale": self.scale(working=True)}):
+            await asyncio.sleep(CALL_SECONDS)
+
+    async def give_up(self) -> None:
+        say("No container is kept warm until a request has started one that works.")
+        save = modal.Volume.from_name(self.names["volume"]).commit.aio()
+        await tell_modal({"turn keep-warm off": self.scale(working=False), "save the cause": save})
+
+    def scale(self, working: bool) -> Awaitable[object]:
+        names = self.names["app"], self.names["function"]
+        warm = int(working and self.names["keepWarm"])
+        if not self.is_server:
+            return modal.Function.from_name(*names).autoscaler.update.aio(min_containers=warm)
+        window = self.names["idleSeconds"] if working else NO_WINDOW_SECONDS
+        return modal.Server.from_name(*names).autoscaler.update.aio(min_containers=warm, scaledown_window=window)
+
+
+def status_in(snapshot: Path) -> str | None:
     try:
-        say("Giving up. No container is kept warm until the next deploy; a request starts another try.")
-        asyncio.run(tell_modal())
-    finally:
-        os._exit(1)
+        return str(json.loads(snapshot.read_bytes())["health"]["status"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
+async def tell_modal(calls: dict[str, Awaitable[object]]) -> bool:
+    """Makes each call, says which failed, and gives whether all worked."""
+    errors = await errors_of(*calls.values())
+    for action, error in zip(calls, errors, strict=True):
+        if error:
+            say(f"Cannot {action}: {error!r}")
+    return not any(errors)

@@ -1,11 +1,14 @@
 """An OpenAI-compatible API with keys on a Modal GPU, as exported by m-gpux.
 
 Deploy it with `modal deploy modal_runner.py`, with HF_TOKEN set if the model is gated or private. `m-gpux serve`
-then manages it like any other deployment. Any request to its URL, even one without a key, wakes the GPU.
+then manages it like any other deployment. If it has a gate, each deploy makes a proxy token for that gate, and
+`m-gpux stop` deletes them. If it has none, any request to its URL, even one without a key, wakes the GPU.
 """
 
 import os
 from pathlib import Path
+from secrets import token_hex
+from typing import Any
 
 import modal
 
@@ -13,58 +16,87 @@ import modal
 #   vllm serve
 
 APP_NAME: str = ...
-GPU: str | None = ...
-CPU: float = ...
-MEMORY_MIB: int = ...
-MIN_CONTAINERS: int = ...
-MAX_CONTAINERS: int = ...
-SCALEDOWN_SECONDS: int = ...
-MAX_INPUTS: int = ...
-TARGET_INPUTS: int | None = ...
-REQUEST_TIMEOUT_SECONDS: int = ...
-STARTUP_TIMEOUT_SECONDS: int = ...
-PORT: int = ...
-VOLUMES: dict[str, str] = ...
+
+# The settings of each function, under the names of Modal's decorators. The GPU's min_containers is 0 even with
+# keep-warm, which a container turns on once its model has loaded.
+FUNCTIONS: dict[str, dict[str, Any]] = ...
 
 # m-gpux finds and prices the app by these, so keep them in step with the settings above.
 TAGS: dict[str, str] = ...
 
 BUILDER_VERSION: str = ...
-BASE_IMAGE: str = ...
-PYTHON_VERSION: str = ...
-LAYERS: list[list[str]] = ...
-
-# mgpux_keys.json holds the hashes of the keys that were active at the export, and no key.
-FILES = ["mgpux_shim.py", "mgpux_keys.py", "mgpux_proxy.js", "mgpux_config.json", "mgpux_keys.json"]
+GATE_VARIABLES: dict[str, str] = ...
 
 # An older builder, which a workspace may have as its default, would make another image.
 os.environ.setdefault("MODAL_IMAGE_BUILDER_VERSION", BUILDER_VERSION)
 
-image = modal.Image.from_registry(BASE_IMAGE, add_python=PYTHON_VERSION)
-for commands in LAYERS:
-    image = image.dockerfile_commands(commands)
-for name in FILES:
-    image = image.add_local_file(Path(__file__).with_name(name), f"/root/{name}")
+
+def make_credentials() -> tuple[dict[str, str | None], dict[str, str | None]]:
+    """The variables with which a gate reaches its engine, and those by which the engine knows it."""
+    if not modal.is_local():
+        return {}, {}
+    environment = modal.Environment.from_context().hydrate().name or ""
+    tokens = modal.Workspace.from_context().proxy_tokens
+    token = tokens.create(name=f"{APP_NAME} in {environment}")
+    TAGS["m-gpux.proxy-token"] = token.token_id
+    if any(each.token_id == token.token_id and each.scoped for each in tokens.list()):
+        tokens.allow(token.token_id, environment)
+    shared: dict[str, str | None] = {GATE_VARIABLES["secret"]: token_hex(32)}
+    return {
+        GATE_VARIABLES["tokenId"]: token.token_id,
+        GATE_VARIABLES["tokenSecret"]: token.token_secret,
+        **shared,
+    }, shared
+
+
+SECRETS = {"engine": [modal.Secret.from_dict({"HF_TOKEN": os.environ.get("HF_TOKEN") or None})], "gate": []}
+if len(FUNCTIONS) > 1:
+    for role, variables in zip(("gate", "engine"), make_credentials(), strict=True):
+        SECRETS[role].append(modal.Secret.from_dict(variables))
+
+
+def objects_of(name: str) -> dict[str, Any]:
+    function = FUNCTIONS[name]
+    image = modal.Image.from_registry(function["image"]["base"], add_python=function["image"].get("addPython"))
+    for commands in function["image"]["layers"]:
+        image = image.dockerfile_commands(commands)
+    # mgpux_keys.json holds the hashes of the keys that were active at the export, and no key.
+    for path in sorted(Path(__file__).parent.glob("mgpux_*.*")):
+        image = image.add_local_file(path, f"/root/{path.name}")
+    volumes = {path: modal.Volume.from_name(name, create_if_missing=True) for path, name in function["volumes"].items()}
+    return {"image": image, "volumes": volumes, "secrets": SECRETS[function["role"]]}
+
+
+def start(name: str) -> None:
+    import mgpux_shim
+
+    mgpux_shim.start(FUNCTIONS[name]["role"])
+
 
 app = modal.App(APP_NAME, tags=TAGS)
 
+if "Engine" in FUNCTIONS:
 
-@app.function(
-    image=image,
-    gpu=GPU,
-    cpu=CPU,
-    memory=MEMORY_MIB,
-    volumes={path: modal.Volume.from_name(name, create_if_missing=True) for path, name in VOLUMES.items()},
-    secrets=[modal.Secret.from_dict({"HF_TOKEN": os.environ.get("HF_TOKEN") or None})],
-    min_containers=MIN_CONTAINERS,
-    max_containers=MAX_CONTAINERS,
-    scaledown_window=SCALEDOWN_SECONDS,
-    timeout=REQUEST_TIMEOUT_SECONDS,
-    startup_timeout=STARTUP_TIMEOUT_SECONDS,
-)
-@modal.concurrent(max_inputs=MAX_INPUTS, target_inputs=TARGET_INPUTS)
-@modal.web_server(PORT, startup_timeout=STARTUP_TIMEOUT_SECONDS)
-def serve() -> None:
-    import mgpux_shim
+    @app.server(**objects_of("Engine"), **FUNCTIONS["Engine"]["server"])
+    class Engine:
+        @modal.enter()
+        def enter(self) -> None:
+            start("Engine")
 
-    mgpux_shim.serve()
+
+if "Gate" in FUNCTIONS:
+
+    @app.server(**objects_of("Gate"), **FUNCTIONS["Gate"]["server"])
+    class Gate:
+        @modal.enter()
+        def enter(self) -> None:
+            start("Gate")
+
+
+if "serve" in FUNCTIONS:
+
+    @app.function(**objects_of("serve"), **FUNCTIONS["serve"]["function"])
+    @modal.concurrent(**FUNCTIONS["serve"]["concurrent"])
+    @modal.web_server(**FUNCTIONS["serve"]["web_server"])
+    def serve() -> None:
+        start("serve")

@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { formatGpu } from "../../lib/cost/gpus.ts";
+import { BUILT_IN_RATES } from "../../lib/cost/prices.ts";
 import { PLAIN_CHAT_TEMPLATE } from "../../lib/models/chat_template.ts";
 import { NAMED, RULES } from "../../lib/models/parsers.ts";
 import { PRESETS } from "../../lib/models/presets.ts";
 import { VLLM_VERSION } from "../../lib/models/vllm_version.ts";
-import { containerConfig } from "../../lib/serve/deploy/container.ts";
+import { engineConfig } from "../../lib/serve/deploy/files.ts";
 import { PACKAGES, PYTHON, RUNTIME_VERSION } from "../../lib/serve/deploy/image.ts";
 import { SERVE_PLAN } from "../../lib/serve/plan/plan.ts";
 import { vllmCommand } from "../../lib/serve/plan/vllm.ts";
@@ -39,7 +40,9 @@ Deno.test("the image's vLLM accepts every flag, parser and variable that a deplo
   assert.equal(version.replace(/\+.*/, ""), VLLM_VERSION);
   assert.deepEqual(errors.slice(0, generated.length), generated.map(() => null));
   assert.match(errors.slice(generated.length).join(), /unrecognized arguments: --swap-space.*no parser none-such/);
-  const ours = Object.keys(containerConfig(planWith({})).engine.env).filter((name) => name.startsWith("VLLM_"));
+  const ours = Object.keys(engineConfig(planWith({}), BUILT_IN_RATES, "v1").engine.env).filter((name) =>
+    name.startsWith("VLLM_")
+  );
   assert.deepEqual(ours.filter((name) => !variables.includes(name)), []);
 });
 

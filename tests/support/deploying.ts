@@ -31,6 +31,11 @@ export async function deployScene({ engine = {}, env = {} } = {}) {
   if (vllm) modal.useEngine(bin);
   stack.use(modal);
 
+  function engineOf() {
+    const app = modal.find("ap", APP);
+    return modal.functionOf(app, app.tags["m-gpux.shape"] ? "Engine" : "serve");
+  }
+
   return {
     modal,
     hub,
@@ -38,14 +43,19 @@ export async function deployScene({ engine = {}, env = {} } = {}) {
     vllm,
     newMachine,
     app: () => modal.find("ap", APP),
-    /** The message of the function that is published. */
-    definition: () => modal.functionOf(modal.find("ap", APP)).definition.function,
+    /** The published function that has the GPUs. */
+    engine: engineOf,
+    /** Its message, or that of the function of this name. */
+    definition: (name) => (name ? modal.functionOf(modal.find("ap", APP), name) : engineOf()).definition.function,
+    /** The containers that have GPUs, or wait for them. */
+    gpus: () => modal.runningTasks().filter(({ gpuType }) => gpuType),
     /** Deploys, and gives the JSON result. */
     deploy: async (...args) => (await user.ok(["serve", "deploy", "--yes", "--json", ...args])).json,
     key: async (name = "default") => (await user.ok(["serve", "keys", "show", name])).stdout.trim(),
     assertNothingLeft() {
       assert.deepEqual(modal.liveApps().map(({ description }) => description), []);
       assert.equal(modal.runningTasks().length, 0);
+      assert.deepEqual(modal.proxyTokens(), []);
     },
     [Symbol.asyncDispose]: () => stack.disposeAsync(),
   };
@@ -56,4 +66,14 @@ export async function statusFor(url, key) {
   const response = await fetch(`${url}/v1/models`, { headers: { authorization: `Bearer ${key}` } });
   await response.body.cancel();
   return response.status;
+}
+
+/** Asks a server for a short answer, which wakes its GPU, and gives the status with the body. */
+export async function chat(url, key, model = MODEL) {
+  const response = await fetch(`${url}/v1/chat/completions`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${key}`, "content-type": "application/json" },
+    body: JSON.stringify({ model, messages: [{ role: "user", content: "Hi" }], max_tokens: 8 }),
+  });
+  return { status: response.status, ...await response.json() };
 }

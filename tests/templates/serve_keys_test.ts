@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { containerConfig } from "../../lib/serve/deploy/container.ts";
+import { BUILT_IN_RATES } from "../../lib/cost/prices.ts";
+import { engineConfig } from "../../lib/serve/deploy/files.ts";
 import { SERVE_PLAN } from "../../lib/serve/plan/plan.ts";
 import { hashKey } from "../../proxy/formats/keys.ts";
 import { KeyRing } from "../../proxy/keys/key_ring.ts";
@@ -26,7 +27,7 @@ Deno.test("the keys of a container", async (t) => {
   const mark = (path) => user.write(join(volume.path, path), "");
   await list([entry("a")]);
 
-  const config = containerConfig(SERVE_PLAN.validate({ model: "a/b", gpu: "L4" }, "the test"));
+  const config = engineConfig(SERVE_PLAN.validate({ model: "a/b", gpu: "L4" }, "the test"), BUILT_IN_RATES, "v1");
   config.keyFile = join(user.cwd, "keys.json");
   config.modal.mount = join(user.cwd, "state");
   const shim = user.spawn([(await testPython()).python, "-B", "-c", FOLLOW_KEYS, JSON.stringify(config)]);

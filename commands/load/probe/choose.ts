@@ -7,6 +7,7 @@ import { type App, APP_PREFIX, listApps } from "../../../lib/modal/apps.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { withinLimit } from "../../../lib/modal/time_limit.ts";
 import type { Context } from "../../context.ts";
+import { KINDS } from "../../kinds.ts";
 
 interface Wanted {
   app?: string;
@@ -20,7 +21,8 @@ const LOOK_FURTHER = "`m-gpux status --all` looks in every profile and environme
 export async function chooseContainer(ctx: Context, modal: Modal, wanted: Wanted): Promise<ProbeTarget> {
   const all = await withinLimit(modal, async (modal) => {
     const apps = named(modal, await listApps(modal), wanted.app);
-    return (await mapLimited(apps, PARALLEL_APPS, (app) => listContainers(modal, app))).flat();
+    return (await mapLimited(apps, PARALLEL_APPS, (app) => listContainers(modal, app, KINDS))).flat()
+      .filter(({ id, isAside }) => !isAside || id === wanted.container?.trim());
   });
   const running = all.filter(({ startedAt }) => startedAt);
   if (running.length === 0) throw nothingRunning(modal, all, wanted.app);

@@ -5,6 +5,7 @@ import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import type { Style } from "../../../lib/terminal/style.ts";
 import { truncate, wrap } from "../../../lib/terminal/text.ts";
+import { describeSpend } from "../spend.ts";
 import { figurePanels, gpuPanel, ratePanels } from "./panels.ts";
 import { keyPanel } from "./usage_table.ts";
 
@@ -85,6 +86,7 @@ function messages({ latest, style, width }: Frame<Reading>): string[] {
     : latest.notices;
   return [
     ...lines(explanation(latest)),
+    ...lines(latest.spend?.some(({ capUsd }) => capUsd) ? `Spent ${describeSpend(latest.spend)}.` : ""),
     ...failures.slice(0, 1).flatMap(({ cause, fix }) => lines(`${cause}. ${fix}`)).map(style.red),
     ...notices.slice(0, MAX_NOTICES).flatMap(lines).map(style.yellow),
   ];
@@ -95,6 +97,6 @@ function explanation({ app, state }: Reading): string {
   if (state === "starting") return "A container is starting. Its figures appear once it has reported.";
   if (state === "stopped") return `The deployment was stopped. \`${serveCommand("deploy", app)}\` makes it again.`;
   if (state !== "asleep") return "";
-  return "No container is running, so nothing is billed. This view does not wake it;\n" +
+  return "No GPU is running, so none is billed. This view does not wake it;\n" +
     `a request does, or \`${serveCommand("warmup", app)}\`.`;
 }

@@ -1,15 +1,17 @@
 import { formatUsd } from "../../../lib/base/format.ts";
+import type { Rates } from "../../../lib/cost/prices.ts";
 import { KeyGrant } from "../../../lib/keys/grant.ts";
 import type { SecretKey } from "../../../lib/keys/key_file.ts";
 import { appNameOf } from "../../../lib/launch/names.ts";
 import { serveCommand, stopCommand } from "../../../lib/launch/next_steps.ts";
-import { type State, STATE_VOLUME } from "../../../lib/launch/state.ts";
+import { STATE_VOLUME } from "../../../lib/launch/state.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { ensureVolume } from "../../../lib/modal/volumes.ts";
 import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
 import type { Answer } from "../../../lib/serve/api/readiness.ts";
 import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
-import { findPrevious, type Previous, Rollout, type Undone } from "../../../lib/serve/deploy/rollout.ts";
+import { findPrevious, type Previous } from "../../../lib/serve/deploy/previous.ts";
+import { Rollout, type Undone } from "../../../lib/serve/deploy/rollout.ts";
 import type { ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { servedName } from "../../../lib/serve/plan/vllm.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
@@ -17,11 +19,12 @@ import type { Context } from "../../context.ts";
 import type { Attempt } from "../../launch/flow.ts";
 import { renderConnection } from "../../shared/connection.ts";
 import { LogLines } from "../log_lines.ts";
+import { checkBriefly, prove } from "./proving.ts";
 import { WAKE_NOTICE } from "./summary.ts";
-import { showStart } from "./waiting.ts";
 
 interface LaunchOptions {
   noWait: boolean;
+  rates: Rates;
   usdPerHour: number;
 }
 
@@ -40,24 +43,18 @@ export async function deployAttempt(
   options: LaunchOptions,
 ): Promise<Attempt> {
   const [previous, volume] = await Promise.all([findPrevious(modal, plan.name), ensureVolume(modal, STATE_VOLUME)]);
-  const rollout = new Rollout({ modal, volume }, plan, previous);
+  const rollout = new Rollout({ modal, volume }, plan, previous, (message) => ctx.io.warn(message));
   const app = appNameOf(plan.name);
   const grant = new KeyGrant(ctx, { modal, volume }, app);
   return {
     app,
     async start() {
-      const launched = await rollOut(
-        ctx,
-        rollout,
-        { volume, modal: modal.with({ signal: ctx.signal }) },
-        grant,
-        options,
-      );
+      const launched = await rollOut(ctx, rollout, modal, grant, options);
       return () => report(ctx, plan, launched, options);
     },
     async undo() {
       const [undone, keysLeft] = await Promise.all([rollout.undo(), grant.takeBack()]);
-      return [describeUndone(undone, app, previous), keysLeft].filter(Boolean).join("\n");
+      return [describeUndone(undone, app, rollout.previous), keysLeft].filter(Boolean).join("\n");
     },
   };
 }
@@ -65,27 +62,25 @@ export async function deployAttempt(
 async function rollOut(
   ctx: Context,
   rollout: Rollout,
-  state: State,
+  modal: Modal,
   grant: KeyGrant,
-  { noWait }: LaunchOptions,
+  { noWait, rates }: LaunchOptions,
 ): Promise<Launched> {
   using progress = new Progress(ctx.io, "Sending the key hashes");
   using buildLog = new LogLines((line) => progress.log(line));
   await grant.give(ctx.signal);
   const deployment = await rollout.deploy(ctx.signal, {
+    rates,
     hfToken: hubFromEnvironment().token,
     onStep: (label) => progress.step(label),
     onLog: (text) => buildLog.write(text),
-    onWarning: (message) => ctx.io.warn(`Modal: ${message}`),
   });
   // Again, as a key that was made during the build found no deployment to go to.
   const key = await grant.give(ctx.signal);
-  if (noWait) return { deployment, key };
-
-  if (rollout.replaces) progress.step("Letting the previous version finish its requests");
-  await rollout.retirePrevious(ctx.signal);
-  const since = rollout.publishedAt ?? new Date();
-  return { deployment, key, answer: await showStart(ctx, progress, state.modal, deployment, { key: key.key, since }) };
+  const proof =
+    await (noWait ? checkBriefly(ctx, deployment, key.key) : prove(ctx, progress, rollout, modal, deployment, key.key));
+  await rollout.finish(deployment, proof.loaded);
+  return { deployment, key, answer: proof.answer };
 }
 
 function describeUndone(undone: Undone, app: string, previous: Previous | undefined): string {
@@ -104,7 +99,7 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
   const model = answer?.model ?? servedName(plan);
   ctx.io.success(answer ? `"${app}" is deployed, and has answered\n` : `"${app}" is deployed\n`);
   ctx.io.result(
-    { app, url, model, keyName: key.name, ready: answer !== undefined, usdPerHour },
+    { app, url, model, shape: launched.deployment.shape, keyName: key.name, ready: answer !== undefined, usdPerHour },
     () => renderConnection(ctx.io, { url, model, key: key.key, task: answer?.task }),
   );
 
@@ -112,7 +107,7 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
   ctx.io.note(
     `\nIt costs ${formatUsd(usdPerHour)} an hour ${until}.\nStop it with \`${stopCommand(app, ctx.flags)}\`.`,
   );
-  ctx.io.warn(`${WAKE_NOTICE}: share it only as far as you must.`);
+  if (launched.deployment.shape === "no-gate") ctx.io.warn(`${WAKE_NOTICE}. Deploying with --gate prevents that.`);
   if (!answer) {
     ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app, ctx.flags)}\` waits until it does.`);
   } else if (!answer.task) {

@@ -4,9 +4,11 @@ import { hourlyCost } from "../../../lib/cost/prices.ts";
 import { readKeys, usableKey } from "../../../lib/keys/key_file.ts";
 import { appNameOf } from "../../../lib/launch/names.ts";
 import { FitCheck } from "../../../lib/models/fit/check.ts";
+import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
 import { exportFiles, renderRunner } from "../../../lib/serve/deploy/export.ts";
-import { findPrevious } from "../../../lib/serve/deploy/rollout.ts";
+import { findPrevious } from "../../../lib/serve/deploy/previous.ts";
 import { fitRequest, resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import { checkShape, GATE_RESOURCES, type Shape, shapeOf } from "../../../lib/serve/plan/shapes.ts";
 import { vllmCommand } from "../../../lib/serve/plan/vllm.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchAction } from "../../launch/flags.ts";
@@ -36,21 +38,29 @@ async function openLauncher(
   const fit = new FitCheck({ rates, force, warn: (message) => ctx.io.warn(message) });
   const planning = { ctx, fit, rates };
   const priceOf = (plan: ServePlan): number => hourlyCost(resourcesOf(plan), rates).total;
+  const shapeNow = async (name: string): Promise<Shape | undefined> =>
+    modal && (await findPrevious(modal, name))?.deployment?.shape;
   return {
     format: SERVE_PLAN,
     command: "m-gpux serve deploy",
     script: renderRunner,
-    propose: () => makePlan(planning, { fields, planFile }),
+    propose: () => makePlan(planning, { fields, planFile, shapeNow }),
     async check(plan) {
+      checkShape(plan);
       await Promise.all([fit.check(fitRequest(plan), parseGpu(plan.gpu)), modal && findPrevious(modal, plan.name)]);
     },
     summarize: (plan) => summarize(planning, plan, modal && { modal, workspace, noWait }),
-    spending: (plan) => ({ usdPerHour: priceOf(plan), hours: plan.keep_warm ? Infinity : 1 }),
-    describe: (plan) => ({ app: appNameOf(plan.name), url: null, command: vllmCommand(plan) }),
+    spending: (plan) => ({ usdPerHour: priceOf(plan), hours: plan.keep_warm ? mostInAMonth(plan) / priceOf(plan) : 1 }),
+    describe: (plan) => ({
+      app: appNameOf(plan.name),
+      url: null,
+      command: vllmCommand(plan),
+      gateUsdPerHour: shapeOf(plan) === "no-gate" ? null : hourlyCost(GATE_RESOURCES, rates).total,
+    }),
     async export(plan) {
       const keys = await readKeys(ctx.home);
       return {
-        files: await exportFiles(plan, keys),
+        files: await exportFiles(plan, keys, { rates, hfToken: hubFromEnvironment().token }),
         json: (files) => ({ app: appNameOf(plan.name), url: null, plan, files }),
         howToStart: (script) => `Deploy it with \`modal deploy ${script}\`.`,
         warning: usableKey(keys)
@@ -58,6 +68,10 @@ async function openLauncher(
           : "You have no API key yet. After deploying, run `m-gpux serve keys create`.",
       };
     },
-    prepare: (plan, modal) => deployAttempt(ctx, modal, plan, { noWait, usdPerHour: priceOf(plan) }),
+    prepare: (plan, modal) => deployAttempt(ctx, modal, plan, { noWait, rates, usdPerHour: priceOf(plan) }),
   };
+}
+
+function mostInAMonth({ daily_cap: daily = Infinity, monthly_cap: monthly = Infinity }: ServePlan): number {
+  return Math.min(31 * daily, monthly);
 }

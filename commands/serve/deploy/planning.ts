@@ -8,12 +8,15 @@ import { findPreset, PRESETS } from "../../../lib/models/presets.ts";
 import { memoryGibFor } from "../../../lib/models/reservation.ts";
 import { NO_PARSER } from "../../../lib/serve/plan/model.ts";
 import { fitRequest, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
-import { askContext, askGpu, askKeepWarm, askModel, type Planning } from "./wizard.ts";
+import { checkShape, settleShape, type Shape } from "../../../lib/serve/plan/shapes.ts";
+import { askCap, askContext, askGpu, askKeepWarm, askModel, type Planning } from "./wizard.ts";
 
 /** What the command line says of the plan. A field that it leaves open is `undefined`. */
 export interface PlanRequest {
   fields: Partial<ServePlan>;
   planFile?: string;
+  /** That of the deployment of this name, if there is one. */
+  shapeNow(name: string): Promise<Shape | undefined>;
 }
 
 /** Makes the plan from a file, from flags or from the wizard. Flags win over the other two. */
@@ -21,15 +24,21 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const { ctx } = planning;
   const { planFile, fields: { model } } = request;
   const given = Object.fromEntries(Object.entries(request.fields).filter(([, value]) => value !== undefined));
-  const complete = (rest: Partial<ServePlan>): ServePlan => SERVE_PLAN.validate({ ...rest, ...given }, "the flags");
-  if (planFile !== undefined) {
-    const saved = await loadPlan(ctx.home, planFile, SERVE_PLAN);
-    // A file's parsers are those of its own model.
-    return model && model !== saved.model ? suitToModel(planning, complete(saved)) : complete(saved);
-  }
+  const saved = planFile === undefined ? undefined : await loadPlan(ctx.home, planFile, SERVE_PLAN);
 
   // A wrong flag is reported before any question is asked.
-  const draft = complete({ model: PRESETS[0]?.model, gpu: GPUS[0]?.type });
+  const draft = SERVE_PLAN.validate(
+    { ...saved ?? { model: PRESETS[0]?.model, gpu: GPUS[0]?.type }, ...given },
+    "the flags",
+  );
+  const shape = settleShape(draft, await request.shapeNow(draft.name), saved ? "no-gate" : "gate");
+  checkShape({ ...draft, ...shape });
+  // A file's parsers are those of its own model.
+  if (saved && draft.model !== saved.model) return suitToModel(planning, { ...draft, ...shape });
+  if (saved) return { ...draft, ...shape };
+
+  const complete = (rest: Partial<ServePlan>): ServePlan =>
+    SERVE_PLAN.validate({ ...rest, ...given, ...shape }, "the flags");
   if (model) return suitToModel(planning, complete(await fillIn(planning, request, model)));
   if (!ctx.prompt.canAsk) {
     throw usageError(
@@ -42,7 +51,8 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const context = request.fields.context ?? await askContext(planning, fit, gpu);
   const plan = complete({ model: fit.model, gpu, context });
   const keepWarm = plan.keep_warm || await askKeepWarm(planning, plan);
-  return suitToModel(planning, { ...plan, keep_warm: keepWarm });
+  const mayCap = plan.gate && (plan.daily_cap ?? plan.monthly_cap) === undefined;
+  return suitToModel(planning, { ...plan, keep_warm: keepWarm, ...mayCap && await askCap(planning, plan) });
 }
 
 /** The GPU and context for a model that was named on the command line. */

@@ -1,14 +1,18 @@
-import { formatUsd } from "../../../lib/base/format.ts";
+import { formatElapsed, formatUsd } from "../../../lib/base/format.ts";
+import { parseDuration } from "../../../lib/base/quantities.ts";
 import { parseGpu } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
-import { findPrevious, type Previous } from "../../../lib/serve/deploy/rollout.ts";
+import { findPrevious, type Previous } from "../../../lib/serve/deploy/previous.ts";
 import { fitRequest, resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import { FUNCTIONS, GATE_RESOURCES, shapeOf } from "../../../lib/serve/plan/shapes.ts";
 import { monthlyCost, priceLine } from "../../shared/cost.ts";
 import type { Planning } from "./wizard.ts";
 
 export const WAKE_NOTICE = "Any request to the URL, even one without a key, wakes the GPU";
+/** Roughly what a start takes, with weights that are already there. */
+const START_SECONDS = 300;
 
 /** Where a plan is about to go. */
 export interface Destination {
@@ -30,6 +34,7 @@ export async function summarize(
     ...billingLines(plan, rates),
     await fit.check(fitRequest(plan), parseGpu(plan.gpu)),
     destination && accountLine(destination.workspace, destination.modal),
+    ...capCautions(plan, rates, previous).map((line) => yellow(line)),
     ...cautions(plan, previous, destination?.noWait).map((line) => yellow(line)),
   ].filter((line) => line !== undefined);
 }
@@ -42,8 +47,36 @@ function billingLines(plan: ServePlan, rates: Rates): string[] {
       ? `One container bills at all hours, used or not: ${monthlyCost(total)}.`
       : `It bills from a request until it has been idle for ${plan.idle}.`,
     ...most > 1 ? [`Under load up to ${most} containers run, for ${formatUsd(total * most)} an hour.`] : [],
-    `${WAKE_NOTICE}.`,
+    gateLine(plan, rates),
+    ...capLines(plan),
   ];
+}
+
+function gateLine(plan: ServePlan, rates: Rates): string {
+  if (shapeOf(plan) === "no-gate") return `${WAKE_NOTICE}. Deploy with --gate to prevent that.`;
+  const { total } = hourlyCost(GATE_RESOURCES, rates);
+  const cost = plan.direct ? `is always up, for ${monthlyCost(total)}` : `costs ${formatUsd(24 * total)} a day at most`;
+  return `Only a valid key wakes the GPU. The gate that checks keys ${cost}.`;
+}
+
+function capLines({ daily_cap: daily, monthly_cap: monthly }: ServePlan): string[] {
+  const caps = [daily && `${formatUsd(daily)} in a day`, monthly && `${formatUsd(monthly)} in a month`].filter(Boolean);
+  return caps.length > 0 ? [`At ${caps.join(" or ")} (UTC), requests are refused and the GPU is released.`] : [];
+}
+
+function capCautions(plan: ServePlan, rates: Rates, previous: Previous | undefined): string[] {
+  const { total } = hourlyCost(resourcesOf(plan), rates);
+  const oneWaking = total * (START_SECONDS + parseDuration(plan.idle)) / 3600;
+  return (["daily", "monthly"] as const).flatMap((period) => {
+    const [cap, before] = [plan[`${period}_cap`], previous?.deployment?.caps[period]];
+    if (cap === undefined) {
+      return before ? [`This removes the ${period} cap. To keep it, add --${period}-cap ${before}.`] : [];
+    }
+    const buys = `it buys ${formatElapsed(cap / total * 3600)}, and one start with its idle time can cost ${
+      formatUsd(oneWaking)
+    }`;
+    return cap < 2 * oneWaking ? [`The ${period} cap is very low: ${buys}.`] : [];
+  });
 }
 
 function accountLine(workspace: string, { environment }: Modal): string {
@@ -56,10 +89,13 @@ function cautions(plan: ServePlan, previous: Previous | undefined, noWait = fals
   if (previous) {
     const what = previous.revision ? ` (${previous.revision.model})` : "";
     lines.push(`This replaces "${previous.app.name}"${what}; requests wait while the new model loads.`);
+    if (previous.deployment && FUNCTIONS[previous.deployment.shape].front !== FUNCTIONS[shapeOf(plan)].front) {
+      lines.push("It gets another URL, and the present one stops working.");
+    }
     if (noWait) lines.push("With --no-wait, the present version is not put back if the new one fails.");
     else if (previous.revision) lines.push("If that fails, the present version is put back.");
     else lines.push("If that fails, the app is stopped: there is no record to put the present version back from.");
   }
-  if (noWait && plan.keep_warm) lines.push("With --no-wait, a GPU starts billing before the model is known to load.");
+  if (noWait && plan.keep_warm) lines.push("With --no-wait, keep-warm begins only once a start has worked.");
   return lines;
 }

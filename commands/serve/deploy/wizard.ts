@@ -1,5 +1,6 @@
 import { CliError } from "../../../lib/base/errors.ts";
 import { formatCount, formatUsd } from "../../../lib/base/format.ts";
+import { parseUsd } from "../../../lib/base/quantities.ts";
 import { formatGpu, type Gpu, GPUS, parseGpu } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { FitCheck, FitRequest } from "../../../lib/models/fit/check.ts";
@@ -81,6 +82,16 @@ export function askKeepWarm({ ctx, rates }: Planning, plan: ServePlan): Promise<
     { value: false, label: `No: stop billing after ${plan.idle} unused; the next request waits minutes` },
     { value: true, label: `Yes: always answer at once, for ${month}` },
   ]);
+}
+
+export async function askCap({ ctx, rates }: Planning, plan: ServePlan): Promise<Partial<ServePlan>> {
+  const day = formatUsd(24 * hourlyCost(resourcesOf(plan), rates).total);
+  const field = await ctx.prompt.select(`Cap what it may cost? A whole day awake is ${day}.`, [
+    { value: undefined, label: "No cap" },
+    { value: "daily_cap", label: "So much a day" },
+    { value: "monthly_cap", label: "So much a month" },
+  ]);
+  return field ? { [field]: parseUsd(await ctx.prompt.text("How many dollars?", { check: parseUsd })) } : {};
 }
 
 function gpuPrice(gpu: Gpu, rates: Rates): string {

@@ -8,7 +8,7 @@ import { isLoopback } from "./url.ts";
 /** The largest reply, or event of a stream, that is read. */
 export const MAX_REPLY_BYTES = 8 * 2 ** 20;
 
-/** A served API. Any call to a deployment wakes its GPU. */
+/** A served API. Any call to a deployment that has no gate wakes its GPU. */
 export interface Api {
   /** Without `/v1`, as `parseServerUrl` gives it. */
   url: string;
@@ -47,6 +47,11 @@ export async function requestOk(api: Api, path: string, body?: unknown): Promise
 /** The state of the engine, whether loading, ready or failed. Needs no key. */
 export function fetchHealth(api: Api): Promise<Health> {
   return fetchOpen(api, "/health", isHealth);
+}
+
+/** Like `fetchHealth`, but has a gate start its GPU. With `retry` it does so even if the last start failed. */
+export function askToWake(api: Api & { key: string }, retry: boolean): Promise<Health> {
+  return fetchOpen(api, `/health?wake=1${retry ? "&retry=1" : ""}`, isHealth, api.key);
 }
 
 /** Needs no key. */
@@ -98,8 +103,13 @@ function directClient({ protocol, hostname, port }: URL): Deno.HttpClient | unde
   return Deno.createHttpClient({ proxy: { transport: "tcp", ...address } });
 }
 
-async function fetchOpen<T>(api: Api, path: string, isExpected: (body: unknown) => body is T): Promise<T> {
-  const response = await request({ ...api, key: undefined }, path);
+async function fetchOpen<T>(
+  api: Api,
+  path: string,
+  isExpected: (body: unknown) => body is T,
+  key?: string,
+): Promise<T> {
+  const response = await request({ ...api, key }, path);
   const body = await readJson(api, response);
   if (isExpected(body)) return body;
   if (!response.ok) throw refusal(api.url, response, body);

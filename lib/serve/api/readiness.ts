@@ -2,15 +2,17 @@ import type { EngineFailure, LoadingPhase } from "../../../proxy/formats/engine_
 import { type Task, TASK_ROUTES, taskByName } from "../../../proxy/formats/tasks.ts";
 import { CliError } from "../../base/errors.ts";
 import { sleep } from "../../base/waiting.ts";
-import { type Api, fetchHealth, listModels, readJson, requestOk } from "./client.ts";
+import { type Api, askToWake, fetchHealth, listModels, readJson, requestOk } from "./client.ts";
 import { ApiError } from "./errors.ts";
 import { PROBES } from "./probes.ts";
+import { KEY_VARIABLE } from "./snippets.ts";
 
 const POLL_MS = 1000;
 /** How long a server may stay out of reach, as during a lost connection or the change of a container. */
 const PATIENCE_MS = 120_000;
 /** How long a new key, or a new address, may take to be known. */
 const SETTLING_MS = 15_000;
+const GATE_START_MS = 30_000;
 
 export interface Answer {
   model: string;
@@ -26,18 +28,35 @@ export class EngineError extends CliError {
 }
 
 /**
- * Waits until the model has loaded. Each poll counts as use, which keeps a container awake through a long download.
+ * Wakes the model, and waits until it has loaded. Behind a gate that takes a key within its limits.
  *
  * @throws {EngineError}
+ * @throws {ApiError} With the status 429 if the key or the deployment is at a limit.
  */
 export async function untilLoaded(api: Api, onPhase: (phase: LoadingPhase) => void): Promise<void> {
-  while (true) {
-    const { status, phase, failure } = await patiently(api, () => fetchHealth(api));
+  const { key } = api;
+  for (let isFirst = true;; isFirst = false) {
+    const { status, phase, failure } = await patiently(
+      api,
+      () => key ? askToWake({ ...api, key }, isFirst) : fetchHealth(api),
+    );
     if (status === "ready") return;
     if (failure) throw new EngineError(failure);
-    onPhase(phase ?? "starting");
+    if (status === "asleep" && !key) {
+      throw new CliError(`${api.url} is asleep, and only a valid key wakes it`, {
+        nextStep:
+          `Set ${KEY_VARIABLE} to a key that you were given. For a deployment of yours, \`m-gpux serve keys create\` makes one.`,
+      });
+    }
+    if (phase !== "waking") onPhase(phase ?? "starting");
     await sleep(POLL_MS, api.signal);
   }
+}
+
+/** Has a gate start its GPU, and waits only until it has heard that. */
+export async function startLoading(api: Api & { key: string }): Promise<void> {
+  const signal = AbortSignal.any([...api.signal ? [api.signal] : [], AbortSignal.timeout(GATE_START_MS)]);
+  await patiently({ ...api, signal }, () => askToWake({ ...api, signal }, true));
 }
 
 /**
@@ -89,6 +108,7 @@ function patienceFor(error: ApiError, { key }: Api): number {
   return status === 403 || status === 500 || (status === 404 && !key) ? SETTLING_MS : 0;
 }
 
-function isSpendLimit({ message }: ApiError): boolean {
+/** Whether it is Modal that refuses, as the workspace has reached its own limit. */
+export function isSpendLimit({ message }: ApiError): boolean {
   return /spend(ing)? limit/i.test(message);
 }

@@ -1,19 +1,23 @@
+import type { Caps } from "../../../proxy/formats/spend.ts";
 import type { Resources } from "../../cost/prices.ts";
 import { readReservation, type Reservation, reservationTags, reservedResources } from "../../launch/tags.ts";
 import { type App, appTags, listApps } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { attempt } from "../../modal/errors.ts";
+import { type Endpoint, endpointsOf } from "../../modal/functions.ts";
 import { dateOf } from "../../modal/protocol.ts";
-
-/** The name of a deployment's one function. */
-export const FUNCTION_NAME = "serve";
+import { FUNCTIONS, type Shape } from "../plan/shapes.ts";
 
 /** What a deployment's tags say of it. */
 export interface Settings {
-  /** What each container reserves. */
+  /** What each GPU container reserves. */
   launch: Reservation;
+  shape: Shape;
   keepWarm: boolean;
   maxContainers: number;
+  caps: Caps;
+  /** The gate's proxy token. */
+  tokenId?: string;
   /** Names the record of what was deployed. Absent if `modal deploy` made it from an export. */
   revision?: string;
 }
@@ -21,16 +25,22 @@ export interface Settings {
 /** A served model on Modal, awake or not. */
 export interface Deployment extends Settings {
   app: App;
-  functionId: string;
-  /** Without `/v1`. Any request to it wakes a GPU. */
+  /** What clients call, without `/v1`. With no gate, any request to it wakes a GPU. */
   url: string;
+  /** The function that has the GPUs. With no gate it is the one at `url`. */
+  engine: Endpoint;
 }
 
-export function settingsTags({ launch, keepWarm, maxContainers, revision }: Settings): Record<string, string> {
+export function settingsTags(settings: Settings): Record<string, string> {
+  const { launch, shape, keepWarm, maxContainers, caps, tokenId, revision } = settings;
   return {
     ...reservationTags(launch),
     "m-gpux.keep-warm": String(keepWarm),
     "m-gpux.max-containers": String(maxContainers),
+    ...shape !== "no-gate" && { "m-gpux.shape": shape },
+    ...caps.daily && { "m-gpux.daily-cap": caps.daily.toFixed(6) },
+    ...caps.monthly && { "m-gpux.monthly-cap": caps.monthly.toFixed(6) },
+    ...tokenId && { "m-gpux.proxy-token": tokenId },
     ...revision && { "m-gpux.revision": revision },
   };
 }
@@ -39,10 +49,17 @@ export function settingsTags({ launch, keepWarm, maxContainers, revision }: Sett
 export function readSettings(tags: Record<string, string>): Settings | undefined {
   const launch = readReservation(tags);
   if (launch?.kind !== "serve") return undefined;
+  const shape = tags["m-gpux.shape"];
   return {
     launch,
+    shape: shape === "gate" || shape === "direct" ? shape : "no-gate",
     keepWarm: tags["m-gpux.keep-warm"] === "true",
     maxContainers: Number(tags["m-gpux.max-containers"]) || 1,
+    caps: {
+      daily: Number(tags["m-gpux.daily-cap"]) || undefined,
+      monthly: Number(tags["m-gpux.monthly-cap"]) || undefined,
+    },
+    tokenId: tags["m-gpux.proxy-token"],
     revision: tags["m-gpux.revision"],
   };
 }
@@ -50,8 +67,22 @@ export function readSettings(tags: Record<string, string>): Settings | undefined
 /** The deployments of this environment, by name. Looking wakes none of them. */
 export async function listDeployments(modal: Modal): Promise<Deployment[]> {
   const apps = (await listApps(modal)).filter(({ state }) => state === "deployed");
-  const deployments = await Promise.all(apps.map((app) => deploymentOf(modal, app)));
+  const deployments = await Promise.all(apps.map(async (app) => {
+    const settings = readSettings(await appTags(modal, app.id));
+    return settings && deploymentOf(app, settings, await endpointsOf(modal, app));
+  }));
   return deployments.filter((deployment) => deployment !== undefined);
+}
+
+/** Undefined if the app lacks a function that its shape should have. */
+export function deploymentOf(
+  app: App,
+  settings: Settings,
+  endpoints: Record<string, Endpoint>,
+): Deployment | undefined {
+  const names = FUNCTIONS[settings.shape];
+  const [front, engine] = [endpoints[names.front], endpoints[names.engine]];
+  return front && engine && { ...settings, app, url: front.url, engine };
 }
 
 /** What Modal remembers of a name: when its app was last deployed, and the id of that app if it has been stopped. */
@@ -61,22 +92,7 @@ export async function historyOf(modal: Modal, name: string): Promise<{ deployedA
   return { deployedAt: dateOf(found.lifecycle?.deployedAt ?? 0), stoppedAppId: found.previousAppId || undefined };
 }
 
-/** Undefined if the app does not serve a model. */
-export async function deploymentOf(modal: Modal, app: App): Promise<Deployment | undefined> {
-  const settings = readSettings(await appTags(modal, app.id));
-  const served = settings && await servedFunction(modal, app);
-  return served && { app, ...settings, ...served };
-}
-
-/** Modal may shorten an address or give it to another app, so it is always asked for and never computed. */
-export async function servedFunction(modal: Modal, app: App): Promise<{ functionId: string; url: string } | undefined> {
-  const { appLayout } = await attempt(modal, `look up "${app.name}"`, () => modal.rpc.appGetLayout({ appId: app.id }));
-  const functionId = appLayout?.functionIds[FUNCTION_NAME];
-  const url = appLayout?.objects.find(({ objectId }) => objectId === functionId)?.functionHandleMetadata?.webUrl;
-  return functionId && url ? { functionId, url: url.replace(/\/+$/, "") } : undefined;
-}
-
-/** What each of a deployment's containers is billed for. */
+/** What each of a deployment's GPU containers is billed for. */
 export function resourcesOfDeployment({ launch }: Settings): Resources {
   return reservedResources(launch);
 }

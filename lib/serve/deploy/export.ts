@@ -1,3 +1,4 @@
+import { GATE_VARIABLES } from "../../../proxy/formats/deployment.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import { fillPython, RUNNER_FILE } from "../../../templates/fill.ts";
 import { readTemplate } from "../../../templates/mod.ts";
@@ -6,15 +7,19 @@ import { appNameOf } from "../../launch/names.ts";
 import { IMAGE_BUILDER_VERSION } from "../../modal/client.ts";
 import { SERVE_PLAN, type ServePlan } from "../plan/plan.ts";
 import { vllmCommand } from "../plan/vllm.ts";
-import * as container from "./container.ts";
 import { settingsTags } from "./deployments.ts";
-import { BASE_IMAGE, LAYER_COMMANDS, PYTHON } from "./image.ts";
+import { type Circumstances, containerFiles } from "./files.ts";
+import { rolesOf, settingsOf } from "./roles.ts";
 
 /** The text of each file of an export, by name. Of `keys`, only the hashes of the active ones are in it. */
-export async function exportFiles(plan: ServePlan, keys: readonly KeyRecord[]): Promise<Record<string, string>> {
+export async function exportFiles(
+  plan: ServePlan,
+  keys: readonly KeyRecord[],
+  circumstances: Circumstances,
+): Promise<Record<string, string>> {
   return {
     [RUNNER_FILE]: await renderRunner(plan),
-    ...await container.containerFiles(plan),
+    ...await containerFiles(plan, circumstances),
     "mgpux_keys.json": renderKeyList(withKeys([], keys)),
     "plan.toml": SERVE_PLAN.render(plan),
   };
@@ -22,26 +27,14 @@ export async function exportFiles(plan: ServePlan, keys: readonly KeyRecord[]): 
 
 /** A script with which Modal's own `modal deploy` makes the same deployment. */
 export async function renderRunner(plan: ServePlan): Promise<string> {
-  const scaling = container.scalingOf(plan);
-  const values: Record<string, unknown> = {
+  const values = {
     APP_NAME: appNameOf(plan.name),
-    TAGS: settingsTags(container.settingsOf(plan)),
-    GPU: plan.gpu,
-    CPU: plan.cpu,
-    MEMORY_MIB: plan.memory_gib * 1024,
-    MIN_CONTAINERS: scaling.minContainers,
-    MAX_CONTAINERS: scaling.maxContainers,
-    SCALEDOWN_SECONDS: scaling.scaledownWindow,
-    MAX_INPUTS: scaling.maxInputs,
-    TARGET_INPUTS: scaling.targetInputs,
-    REQUEST_TIMEOUT_SECONDS: container.REQUEST_TIMEOUT_SECONDS,
-    STARTUP_TIMEOUT_SECONDS: container.STARTUP_TIMEOUT_SECONDS,
-    PORT: container.PORT,
-    VOLUMES: container.VOLUMES,
+    TAGS: settingsTags(settingsOf(plan)),
+    FUNCTIONS: Object.fromEntries(
+      rolesOf(plan).map(({ name: role, spec: { name, ...spec }, ...rest }) => [name, { role, ...spec, ...rest }]),
+    ),
     BUILDER_VERSION: IMAGE_BUILDER_VERSION,
-    BASE_IMAGE,
-    PYTHON_VERSION: PYTHON.version,
-    LAYERS: LAYER_COMMANDS,
+    GATE_VARIABLES,
   };
   const template = await readTemplate(`serve/${RUNNER_FILE}`);
   return fillPython(template, values).replace(/^# +vllm serve$/m, () => commandComment(vllmCommand(plan)));

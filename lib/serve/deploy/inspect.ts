@@ -1,10 +1,12 @@
 import type { EngineFailure, LoadingPhase } from "../../../proxy/formats/engine_log.ts";
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { Snapshot } from "../../../proxy/formats/snapshot.ts";
+import { type Allowance, allowances } from "../../../proxy/formats/spend.ts";
 import { readDeployedKeys } from "../../keys/deployed.ts";
-import { findState, readSnapshots } from "../../launch/state.ts";
+import { findState, readSnapshots, readSpans } from "../../launch/state.ts";
 import type { Modal } from "../../modal/client.ts";
-import { listTasks, type Task } from "../../modal/tasks.ts";
+import type { Task } from "../../modal/tasks.ts";
+import { listContainers } from "./containers.ts";
 import { type Deployment, historyOf } from "./deployments.ts";
 import { readRevision } from "./revisions.ts";
 
@@ -25,7 +27,11 @@ export interface Inspection {
   /** That of the container that is furthest along. */
   state: ContainerState | "asleep";
   model: string | null;
+  /** Those with GPUs. */
   containers: ContainerReport[];
+  gateIsUp: boolean;
+  /** Today's and this month's. */
+  spend: Allowance[];
   /** Why the latest container's engine gave up, if it did, and when. */
   failure: (EngineFailure & { at: string }) | null;
   keys: KeyRecord[];
@@ -38,12 +44,17 @@ const FURTHEST_FIRST: readonly ContainerState[] = ["ready", "loading", "starting
 /** How a deployment is doing, from Modal's list of containers and the state Volume. It never calls the URL. */
 export async function inspect(modal: Modal, deployment: Deployment): Promise<Inspection> {
   const { id, name } = deployment.app;
-  const [tasks, state, history] = await Promise.all([listTasks(modal, id), findState(modal), historyOf(modal, name)]);
-  const [snapshots, revision, keys] = await Promise.all([
+  const [{ engines: tasks, gates }, state, history] = await Promise.all([
+    listContainers(modal, id, deployment),
+    findState(modal),
+    historyOf(modal, name),
+  ]);
+  const [snapshots, revision, keys, spans] = await Promise.all([
     // One more for each, in case its predecessor wrote later than it did.
     state && readSnapshots(state, name, 2 * tasks.length + 1),
     state && readRevision(state, deployment),
     state && readDeployedKeys(state, name),
+    state && readSpans(state, name),
   ]);
   const { files = [], damaged = [] } = snapshots ?? {};
   const containers = tasks.map((task) => describe(task, files.find(({ instance }) => instance === task.id)));
@@ -53,6 +64,8 @@ export async function inspect(modal: Modal, deployment: Deployment): Promise<Ins
     state: FURTHEST_FIRST.find((each) => containers.some(({ state }) => state === each)) ?? "asleep",
     model: revision?.model ?? latest?.stats.model ?? null,
     containers,
+    gateIsUp: gates.length > 0,
+    spend: allowances(spans ?? [], deployment.caps, Date.now()),
     failure: latest?.health.failure ? { ...latest.health.failure, at: latest.writtenAt } : null,
     keys: keys ?? [],
     warnings: damaged.map(({ message }) => message),
@@ -62,7 +75,7 @@ export async function inspect(modal: Modal, deployment: Deployment): Promise<Ins
 function describe({ id, startedAt }: Task, snapshot: Snapshot | undefined): ContainerReport {
   return {
     id,
-    state: snapshot?.health.status ?? "starting",
+    state: FURTHEST_FIRST.find((state) => state === snapshot?.health.status) ?? "starting",
     phase: snapshot?.health.phase ?? null,
     startedAt: startedAt ?? null,
     requests: snapshot?.stats.total_requests ?? null,

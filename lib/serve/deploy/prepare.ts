@@ -1,72 +1,90 @@
+import { appNameOf } from "../../launch/names.ts";
 import type { Modal } from "../../modal/client.ts";
-import { attempt } from "../../modal/errors.ts";
+import { defineFunction, type Parts } from "../../modal/functions.ts";
 import { buildImage } from "../../modal/images.ts";
 import { createMount, globalMount } from "../../modal/mounts.ts";
-import { Creation } from "../../modal/protocol.ts";
+import { createAppSecret } from "../../modal/secrets.ts";
 import { ensureVolume } from "../../modal/volumes.ts";
 import type { ServePlan } from "../plan/plan.ts";
 import { servedName } from "../plan/vllm.ts";
-import { CODE_FOLDER, containerFiles, settingsOf, VOLUMES } from "./container.ts";
-import { defineFunction, type Parts } from "./definition.ts";
+import type { Credentials } from "./credentials.ts";
 import { settingsTags } from "./deployments.ts";
+import { type Circumstances, CODE_FOLDER, containerFiles, SHIM_MODULE } from "./files.ts";
 import { imageLayers, RUNTIME_VERSION } from "./image.ts";
 import { type Revision, revisionId } from "./revisions.ts";
+import { type Role, rolesOf, settingsOf } from "./roles.ts";
 
-export interface PrepareOptions {
-  hfToken?: string;
-  /** The version that is deployed now. Without `hfToken`, its secret is kept. */
-  previous?: Revision;
+export interface BuildOptions extends Circumstances {
   onStep(label: string): void;
-  /** Receives the image's build log as it is written. */
+  /** Receives the images' build logs as they are written. */
   onLog(text: string): void;
 }
 
-/** Builds and uploads all that a plan needs. Nothing that is deployed changes, and no GPU starts. */
-export async function prepareRevision(
-  modal: Modal,
-  appId: string,
-  plan: ServePlan,
-  { hfToken, previous, onStep, onLog }: PrepareOptions,
-): Promise<Revision> {
+/** All that a plan needs on Modal, but for what it takes over from the version that it replaces. */
+export interface Build {
+  plan: ServePlan;
+  files: Record<string, string>;
+  mountIds: string[];
+  /** A new one for each deploy that has a token, so that a bad token leaves the old version's alone. */
+  hfSecretId?: string;
+  functions: { role: Role; imageId: string; volumes: Parts["volumes"] }[];
+}
+
+/** Builds and uploads. Nothing that is deployed changes, and no GPU starts. */
+export async function build(modal: Modal, appId: string, plan: ServePlan, options: BuildOptions): Promise<Build> {
+  const { hfToken, onStep, onLog } = options;
   onStep("Uploading the proxy");
-  const files = await containerFiles(plan);
+  const files = await containerFiles(plan, options);
   const encoder = new TextEncoder();
   const uploads = Object.entries(files)
     .map(([name, text]) => ({ path: `${CODE_FOLDER}/${name}`, source: encoder.encode(text) }));
-  const [mountIds, secretIds, volumes, layers] = await Promise.all([
+  const [mountIds, hfSecretId] = await Promise.all([
     Promise.all([globalMount(modal, `modal-client-mount-${RUNTIME_VERSION}`), createMount(modal, appId, uploads)]),
-    hfToken ? storeToken(modal, appId, hfToken) : previous?.definition.secretIds ?? [],
-    mountVolumes(modal),
-    imageLayers(modal),
+    hfToken ? createAppSecret(modal, appId, { HF_TOKEN: hfToken }) : undefined,
   ]);
 
-  onStep("Building the image");
-  const imageId = await buildImage(modal, appId, layers, { onLog });
+  const functions: Build["functions"] = [];
+  for (const role of rolesOf(plan)) {
+    onStep(role.name === "gate" ? "Building the gate's image" : "Building the image");
+    const [layers, volumes] = await Promise.all([imageLayers(modal, role.image), mountVolumes(modal, role)]);
+    functions.push({ role, volumes, imageId: await buildImage(modal, appId, layers, { onLog }) });
+  }
+  return { plan, files, mountIds, hfSecretId, functions };
+}
 
-  const id = revisionId({ plan, files, imageId, volumes, secret: hfToken || secretIds });
+/** @param previous The version that is deployed now. If the build has no token for Hugging Face, its token is kept. */
+export function revisionOf(
+  built: Build,
+  credentials: Credentials | undefined,
+  previous: Revision | undefined,
+): Revision {
+  const { plan, files, mountIds, functions } = built;
+  const hfSecretId = built.hfSecretId ?? previous?.hfSecretId;
+  // The token for Modal's proxy reaches only the gate, and that for Hugging Face only the engine.
+  const secrets = { gate: [credentials?.gateSecretId], engine: [hfSecretId, credentials?.engineSecretId] };
+  // A new secret with the same token is no change, and the files tell if the token is another.
+  const id = revisionId({ files, functions, credentials, kept: built.hfSecretId ? undefined : hfSecretId });
   return {
     id,
     model: servedName(plan),
-    definition: defineFunction(plan, { imageId, mountIds, secretIds, volumes }),
-    tags: settingsTags({ ...settingsOf(plan), revision: id }),
+    functions: functions.map(({ role, ...parts }) =>
+      defineFunction(role.spec, {
+        ...parts,
+        appName: appNameOf(plan.name),
+        moduleName: SHIM_MODULE,
+        mountIds,
+        secretIds: secrets[role.name].filter((id) => id !== undefined),
+      })
+    ),
+    tags: settingsTags({ ...settingsOf(plan), tokenId: credentials?.tokenId, revision: id }),
+    hfSecretId,
+    credentials,
   };
 }
 
-/** The secret has no name. It ends with the app, and a redeploy with a bad token leaves the old version's alone. */
-async function storeToken(modal: Modal, appId: string, token: string): Promise<string[]> {
-  const { secretId } = await attempt(modal, "store HF_TOKEN as a secret", () =>
-    modal.rpc.secretGetOrCreate({
-      appId,
-      environmentName: modal.environment,
-      objectCreationType: Creation.ownedByApp,
-      envDict: { HF_TOKEN: token },
-    }));
-  return [secretId];
-}
-
-function mountVolumes(modal: Modal): Promise<Parts["volumes"]> {
+function mountVolumes(modal: Modal, { volumes }: Role): Promise<Parts["volumes"]> {
   return Promise.all(
-    Object.entries(VOLUMES).map(async ([mountPath, name]) => ({
+    Object.entries(volumes).map(async ([mountPath, name]) => ({
       volumeId: (await ensureVolume(modal, name)).id,
       mountPath,
     })),

@@ -1,12 +1,13 @@
 /** Records of what was deployed. Modal's own rollback is not on every plan, so a redeploy that fails is undone from these. */
 import { hash } from "node:crypto";
-import { expect, isObject, parseVersionedFile } from "../../../proxy/formats/json.ts";
+import { expect, isObject, parseJsonFile, parseVersionedFile } from "../../../proxy/formats/json.ts";
 import { appFolder, DamagedFileError, readStateFile, type State } from "../../launch/state.ts";
+import type { Definition } from "../../modal/functions.ts";
 import { writeFiles } from "../../modal/volume_writes.ts";
-import type { Definition } from "./definition.ts";
+import type { Credentials } from "./credentials.ts";
 import type { Deployment } from "./deployments.ts";
 
-const REVISION_VERSION = 1;
+const REVISION_VERSION = 2;
 const MAX_REVISION_BYTES = 2 ** 20;
 
 /** All that it takes to publish a version again. It holds ids of secrets, and no values. */
@@ -14,8 +15,11 @@ export interface Revision {
   id: string;
   /** What clients send as `model`. */
   model: string;
-  definition: Definition;
+  functions: Definition[];
   tags: Record<string, string>;
+  /** The next version takes these over. */
+  hfSecretId?: string;
+  credentials?: Credentials;
 }
 
 /** Equal for two deploys exactly when their `ingredients` are. */
@@ -29,7 +33,10 @@ export function saveRevision({ modal, volume }: State, appName: string, revision
 }
 
 /** The record of the version that is deployed. Undefined if there is none that this m-gpux can read. */
-export async function readRevision(state: State, { app, revision }: Deployment): Promise<Revision | undefined> {
+export async function readRevision(
+  state: State,
+  { app, revision }: Pick<Deployment, "app" | "revision">,
+): Promise<Revision | undefined> {
   try {
     return revision ? await readStateFile(state, pathOf(app.name, revision), MAX_REVISION_BYTES, parse) : undefined;
   } catch (error) {
@@ -42,8 +49,16 @@ function pathOf(appName: string, id: string): string {
 }
 
 function parse(bytes: Uint8Array): Revision {
-  const file = parseVersionedFile(bytes, REVISION_VERSION, MAX_REVISION_BYTES);
+  const first = parseJsonFile(bytes, MAX_REVISION_BYTES);
+  const isFirstFormat = isObject(first) && first.version === 1;
+  const file = isFirstFormat ? fromFirstFormat(first) : parseVersionedFile(bytes, REVISION_VERSION, MAX_REVISION_BYTES);
   for (const field of ["id", "model"]) expect(typeof file[field] === "string", `"${field}"`, "text");
-  for (const field of ["definition", "tags"]) expect(isObject(file[field]), `"${field}"`, "an object");
+  expect(isObject(file.tags), '"tags"', "an object");
+  expect(Array.isArray(file.functions) && file.functions.every(isObject), '"functions"', "a list of objects");
   return file as unknown as Revision;
+}
+
+/** Format 1 has one function, whose only secret is the token for Hugging Face. */
+function fromFirstFormat({ definition, ...rest }: Record<string, unknown>): Record<string, unknown> {
+  return { ...rest, functions: [definition], hfSecretId: (definition as Definition | undefined)?.secretIds?.[0] };
 }

@@ -1,12 +1,14 @@
 import type { LoadingPhase } from "../../../proxy/formats/engine_log.ts";
+import { allowances, describeCap, usedUp } from "../../../proxy/formats/spend.ts";
 import { CliError } from "../../base/errors.ts";
 import { sleep } from "../../base/waiting.ts";
-import { findState, readSnapshot } from "../../launch/state.ts";
+import { findState, readSnapshot, readSpans } from "../../launch/state.ts";
 import { findApp } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { isTransient } from "../../modal/errors.ts";
 import { followLogs } from "../../modal/logs.ts";
 import { listTasks, type TaskInfo, taskInfo } from "../../modal/tasks.ts";
+import { ApiError } from "../api/errors.ts";
 import { type Answer, EngineError, firstAnswer, untilLoaded } from "../api/readiness.ts";
 import type { Deployment } from "./deployments.ts";
 
@@ -20,7 +22,7 @@ const MAX_REPLACEMENTS = 2;
 export class ContainerError extends CliError {}
 
 export interface WakeOptions {
-  /** Without one, the model is loaded but not asked anything. */
+  /** Without one, a gate wakes nothing, and a model with no gate is loaded but not asked anything. */
   key?: string;
   signal: AbortSignal;
   /** Output from before this time is not passed to `onLog`. */
@@ -40,7 +42,7 @@ export async function wake(modal: Modal, deployment: Deployment, options: WakeOp
   const watching = modal.with({ signal });
 
   async function ask(): Promise<Answer | undefined> {
-    await untilLoaded({ url: deployment.url, signal }, options.onPhase);
+    await untilLoaded({ url: deployment.url, key: options.key, signal }, options.onPhase);
     return options.key === undefined ? undefined : firstAnswer({ url: deployment.url, key: options.key, signal });
   }
 
@@ -81,10 +83,12 @@ function isCrash(result: TaskInfo["result"]): boolean {
 }
 
 /** The cause that an ended container left on the state Volume, if it got that far. */
-async function engineFailure(modal: Modal, { app }: Deployment, taskId: string): Promise<EngineError | undefined> {
+async function engineFailure(modal: Modal, { app, caps }: Deployment, taskId: string): Promise<CliError | undefined> {
   const state = await findState(modal);
   const failure = state && (await readSnapshot(state, app.name, taskId))?.health.failure;
-  return failure ? new EngineError(failure) : undefined;
+  if (failure) return new EngineError(failure);
+  const cap = state && usedUp(allowances(await readSpans(state, app.name), caps, Date.now()));
+  return cap && new ApiError(`"${app.name}" has reached ${describeCap(cap)}`, { status: 429 });
 }
 
 function containerFailure(result: TaskInfo["result"]): ContainerError {

@@ -1,8 +1,9 @@
+import type { Allowance } from "../../../proxy/formats/spend.ts";
 import type { Health, Stats } from "../../../proxy/formats/stats.ts";
 import { dayOf, type KeyUsage, sumUsage, type UsageFile } from "../../../proxy/formats/usage.ts";
 
 /** `starting` is a container that has not reported yet; `asleep` is a deployment with no container. */
-export type ServerState = Health["status"] | "starting" | "asleep" | "stopped";
+export type ServerState = Health["status"] | "starting" | "stopped";
 
 /** One running proxy. Its figures are null until it has reported. */
 export interface Instance {
@@ -45,6 +46,8 @@ export interface Reading {
   usage: KeyTotals[] | null;
   /** Null off Modal, and for a GPU whose price is unknown. */
   cost: Cost | null;
+  /** Today's and this month's, against their caps. Absent off Modal. */
+  spend?: Allowance[];
   /** Whole sentences about something amiss. */
   notices: string[];
 }

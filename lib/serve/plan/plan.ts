@@ -24,6 +24,8 @@ function parseIdle(text: string): string {
   );
 }
 
+const cap = z.number().min(0.000001, "expected dollars above 0").max(1e9).optional();
+
 const schema = z.strictObject({
   name: textField(parseName).default(DEFAULT_NAME).describe("the app is m-gpux-NAME, with a URL of its own"),
   model: textField(parseModelId).describe("on Hugging Face"),
@@ -31,16 +33,23 @@ const schema = z.strictObject({
   context: z.union([z.string(), z.number()], 'expected a number or "auto"')
     .transform(checked((value) => parseContext(String(value)))).default("auto")
     .describe('tokens; "auto" is the most that fits'),
+  gate: z.boolean().optional().describe("true checks keys on a CPU, so that only a valid key wakes the GPU"),
+  direct: z.boolean().optional().describe("true keeps the gate up, for heavy streaming; it has another URL"),
+  daily_cap: cap.describe("dollars in a UTC day, after which requests are refused"),
+  monthly_cap: cap.describe("dollars in a UTC month, after which requests are refused"),
   keep_warm: z.boolean().default(false).describe("true keeps one GPU billing at all hours"),
   idle: textField(parseIdle).default("5m").describe("a container ends after this long unused"),
   max_containers: z.int().min(1).max(MAX_CONTAINERS).default(1).describe("each has its own GPUs and bill"),
   cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(DEFAULT_RESERVATION.cpu).describe(
-    "cores reserved; more use is billed too",
+    "cores reserved; using more is billed too",
   ),
-  memory_gib: z.int().min(1).max(1024).default(DEFAULT_RESERVATION.memoryGib).describe("likewise"),
+  memory_gib: z.int().min(1).max(1024).default(DEFAULT_RESERVATION.memoryGib).describe(
+    "reserved; using more is billed too",
+  ),
   trust_remote_code: z.boolean().default(false).describe("true runs Python from the model's repository"),
   tool_parser: textField(parseParserName).optional().describe('finds tool calls in an answer; or "none"'),
   reasoning_parser: textField(parseParserName).optional().describe('sets thinking apart from the answer; or "none"'),
+  allow_private_media: z.boolean().optional().describe("true lets prompts name images and audio on private networks"),
   vllm_args: z.array(z.string()).transform(checked((args) => {
     checkVllmArgs(args);
     return args;

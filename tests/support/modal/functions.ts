@@ -48,7 +48,11 @@ export function install(modal) {
   modal.addDeployment = (options = {}) => {
     const { name = "m-gpux-llm-api", url, keepWarm = false, maxContainers = 1, shape = "no-gate", ...fields } = options;
     const launch = { kind: "serve", gpu: { type: "L4", count: 1 }, cpu: 2, memoryMib: 8192 };
-    const app = modal.addApp({ name, tags: settingsTags({ launch, keepWarm, maxContainers, shape }), ...fields });
+    const app = modal.addApp({
+      name,
+      tags: settingsTags({ launch, keepWarm, maxContainers, shape, caps: {} }),
+      ...fields,
+    });
     const [fn, engine = fn] = SHAPES[shape].map((functionName, index) => {
       const added = addFunction(app, functionName);
       giveAddress(added, /^[A-Z]/.test(functionName), index === 0 ? url : undefined);

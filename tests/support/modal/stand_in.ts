@@ -56,7 +56,7 @@ export class StandIn {
   }
 
   /**
-   * Makes the calls that match `rpc`, `workspace` and `when(call)` wait `latencyMs`, `hang`, or fail with `code` and
+   * Makes the calls that match `rpc`, `workspace` and `when(call)` wait `latencyMs` or `until` a promise, `hang`, or fail with `code` and
    * `details`, at most `times` times. Returns a function that lifts the fault.
    */
   fault(fault) {
@@ -131,6 +131,7 @@ export class StandIn {
       const { rpc = call.rpc, workspace = call.workspace, when = () => true } = fault;
       if (rpc !== call.rpc || workspace !== call.workspace || !when(call) || fault.times-- <= 0) continue;
       if (fault.hang || fault.latencyMs) await sleep(fault.latencyMs ?? 2 ** 31 - 1, null, { signal: call.signal });
+      await fault.until;
       if (fault.code) refuse(fault.code, fault.details ?? "Injected fault");
     }
   }

@@ -2,20 +2,22 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { RUNTIME_VERSION } from "../../../../lib/serve/deploy/image.ts";
-import { deployScene, MODEL, statusFor } from "../../../support/deploying.ts";
+import { APP, chat, deployScene, MODEL, statusFor } from "../../../support/deploying.ts";
 import { testPython } from "../../../support/python.ts";
 import { eventually } from "../../../support/wait.ts";
 
 /** All that may differ between our deployment and the one that Modal's CLI makes of the export, with the reason. */
 const DIFFERENCES = {
-  "function.moduleName": "Modal's CLI deploys the decorated function of modal_runner.py, which calls our plain one",
+  "moduleName": "Modal's CLI deploys the decorated functions of modal_runner.py, which call our plain ones",
   "files./root/modal_runner.py": "so that file is uploaded too",
   "files./root/mgpux_keys.json": "an export cannot write to the state Volume, so it carries its key hashes",
   "tags.m-gpux.revision": "and it leaves no record there from which it could be put back",
+  "tags.m-gpux.attempt": "or any need to tell one attempt from another",
 };
+const RANDOM = /^(wk-|ws-|[0-9a-f]{64}$)/;
 
-/** The published app, with each id replaced by what it stands for. */
-function describe({ modal, app, definition }) {
+/** One function of the published app, with each id replaced by what it stands for. */
+function describe({ modal, app, definition }, name) {
   const get = (id) => modal.get(app(), id.slice(0, 2), id);
   const layer = ({ definition, builderVersion, base }) => ({
     ...definition,
@@ -25,14 +27,18 @@ function describe({ modal, app, definition }) {
   });
   const meaning = { im: layer, vo: ({ name }) => name, st: ({ values }) => values };
   const isId = (value) => typeof value === "string" && /^(im|vo|st)-\w{22}$/.test(value);
-  const resolve = (_, value) => isId(value) ? meaning[value.slice(0, 2)](get(value)) : value;
-  const { mountIds, ...fields } = definition();
+  const resolve = (_, value) =>
+    isId(value)
+      ? meaning[value.slice(0, 2)](get(value))
+      : typeof value === "string" && RANDOM.test(value)
+      ? "random"
+      : value;
+  const { mountIds, ...fields } = definition(name);
   const mounts = mountIds.map(get);
   return {
-    function: JSON.parse(JSON.stringify(fields, resolve)),
+    ...JSON.parse(JSON.stringify({ ...fields, tags: app().tags }, resolve)),
     runtime: mounts.map(({ name }) => name).filter(Boolean),
     files: Object.fromEntries(mounts.flatMap(({ files }) => files).map((file) => [file.filename, file.sha256Hex])),
-    tags: app().tags,
   };
 }
 
@@ -54,18 +60,27 @@ Deno.test("Modal's own CLI makes the same deployment of an export, field by fiel
   scene.user.env.HF_TOKEN = scene.hub.token;
   const everything = ["--gpu", "H100!:2", "--keep-warm", "--max-containers", "3", "--idle", "90s", "--context", "8K"];
 
-  for (const [name, flags] of Object.entries({ defaults: [], "every setting": everything })) {
-    await t.step(name, async () => {
+  for (
+    const [names, flags] of [
+      [["serve", "Engine"], []],
+      [["Gate", "Engine"], ["--direct", "--daily-cap", "5", ...everything]],
+      [["serve"], ["--no-gate", ...everything]],
+    ]
+  ) {
+    await t.step(flags[0] ?? "defaults", async () => {
       await scene.deploy(MODEL, "--no-wait", ...flags);
-      const ours = describe(scene);
-      await scene.modal.stopApp(scene.app());
-      await scene.user.ok(["serve", "deploy", MODEL, "--export", name, ...flags]);
-      await deployExport(scene, name);
+      const ours = names.map((name) => describe(scene, name));
+      await scene.user.ok(["stop", APP, "--yes"]);
+      await scene.user.ok(["serve", "deploy", MODEL, "--export", names.join(), ...flags]);
+      await deployExport(scene, names.join());
 
-      const found = Object.fromEntries(differences(ours, describe(scene)));
-      assert.deepEqual(Object.keys(found).sort(), Object.keys(DIFFERENCES).sort(), JSON.stringify(found, null, 2));
-      assert.deepEqual(ours.runtime, [`modal-client-mount-${RUNTIME_VERSION}`]);
-      await scene.modal.stopApp(scene.app());
+      for (const [index, name] of names.entries()) {
+        const found = Object.fromEntries(differences(ours[index], describe(scene, name)));
+        assert.deepEqual(Object.keys(found).sort(), Object.keys(DIFFERENCES).sort(), JSON.stringify(found, null, 2));
+        assert.deepEqual(ours[index].runtime, [`modal-client-mount-${RUNTIME_VERSION}`]);
+      }
+      await scene.user.ok(["stop", APP, "--yes"]);
+      scene.assertNothingLeft();
     });
   }
 });
@@ -93,14 +108,14 @@ Deno.test("an export", async (t) => {
     const before = await user.read("my api/mgpux_config.json");
     const { code, stderr } = await user.run(args);
     assert.equal(code, 2);
-    assert.match(stderr, /Replace modal_runner.py, mgpux_config.json, plan.toml/);
+    assert.match(stderr, /Replace modal_runner.py, mgpux_config.json, mgpux_gate.json, plan.toml/);
     assert.equal(await user.read("my api/mgpux_config.json"), before);
   });
 
   await t.step("serves its keys once deployed, and is managed like any other", async () => {
     await deployExport(scene, "my api");
     const { url } = (await user.ok(["serve", "status", "--json"])).json;
-    assert.equal(await statusFor(url, key), 200);
+    assert.equal((await chat(url, key)).status, 200);
     assert.equal(vllm.starts()[0].args.at(-1), hostile);
     await user.ok(["serve", "keys", "revoke", "a"]);
     await eventually(async () => await statusFor(url, key) === 403);

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { APP, deployScene, MODEL, OTHER_MODEL, statusFor } from "../../../support/deploying.ts";
+import { APP, chat, deployScene, MODEL, OTHER_MODEL } from "../../../support/deploying.ts";
 import { Status } from "../../../support/modal/mod.ts";
 import { eventually } from "../../../support/wait.ts";
 
@@ -95,16 +95,20 @@ Deno.test("a model that cannot load", async (t) => {
     scene.assertNothingLeft();
   });
 
-  await t.step("is not kept warm in a loop when nobody waits for it", async () => {
-    assert.equal((await scene.deploy(MODEL, "--keep-warm", "--no-wait")).ready, false);
-    const task = await eventually(() => modal.all("ta").find(({ app }) => app === scene.app()));
-    await task.run;
-    const { json: status, stderr } = await user.ok(["serve", "status", "--json"]);
-    assert.deepEqual([status.state, status.failure.kind], ["asleep", "context_too_long"]);
-    assert.match(stderr, /No container is kept warm/);
-    assert.deepEqual([modal.functionOf(scene.app()).minContainers, vllm.starts().length], [0, 2]);
-    await modal.stopApp(scene.app());
-  });
+  for (const shape of ["--gate", "--no-gate"]) {
+    await t.step(`is not kept warm in a loop when nobody waits for it, with ${shape}`, async () => {
+      const before = vllm.starts().length;
+      const { ready, url } = await scene.deploy(MODEL, shape, "--keep-warm", "--no-wait");
+      assert.deepEqual([ready, scene.engine().minContainers], [false, 0]);
+      if (shape === "--no-gate") await (await fetch(`${url}/health`)).bytes();
+      await (await eventually(() => scene.gpus().find(({ run }) => run))).run;
+      const { json: status, stderr } = await user.ok(["serve", "status", "--json"]);
+      assert.deepEqual([status.state, status.failure.kind], ["asleep", "context_too_long"]);
+      assert.match(stderr, /No container is kept warm/);
+      assert.deepEqual([scene.engine().minContainers, vllm.starts().length], [0, before + 1]);
+      await user.ok(["stop", APP, "--yes"]);
+    });
+  }
 
   await t.step("nor is a container that crashes before it can answer", async () => {
     const lift = modal.fault({ rpc: "ContainerHello", code: Status.PERMISSION_DENIED });
@@ -120,21 +124,20 @@ Deno.test("a redeploy that fails", async (t) => {
   await using scene = await deployScene();
   const { modal, user, vllm, hub } = scene;
   await user.ok(["serve", "deploy", MODEL, "--yes"], { env: { HF_TOKEN: hub.token } });
-  const [working, { tags }, { url }] = [scene.definition(), scene.app(), modal.functionOf(scene.app())];
+  const versionNow = () => [scene.definition(), scene.definition("serve"), scene.app().tags, modal.proxyTokens()];
+  const [working, { url }] = [versionNow(), modal.functionOf(scene.app())];
 
   function assertRestored() {
-    assert.deepEqual([scene.definition(), scene.app().tags], [working, tags]);
-    assert.equal(modal.functionOf(scene.app()).minContainers, 0);
-    assert.ok(modal.runningTasks().every(({ definition }) => definition.function.warmPoolSize === 0));
+    assert.deepEqual([versionNow(), scene.engine().minContainers], [working, 0]);
   }
 
   await t.step("before the switch leaves the running container alone", async () => {
-    const [task] = modal.runningTasks();
+    const tasks = modal.runningTasks().map(({ id }) => id);
     const lift = modal.fault({ rpc: "AppPublish", code: Status.RESOURCE_EXHAUSTED, details: "Spend limit reached" });
     assert.match((await user.run(REDEPLOY)).stderr, /is as it was/);
     lift();
     assert.match((await interruptAt(scene, REDEPLOY, "FunctionCreate")).stderr, /is as it was/);
-    assert.deepEqual(modal.runningTasks().map(({ id }) => id), [task.id]);
+    assert.deepEqual(modal.runningTasks().map(({ id }) => id), tasks);
     assertRestored();
   });
 
@@ -147,7 +150,7 @@ Deno.test("a redeploy that fails", async (t) => {
     assert.equal((await user.ok(["serve", "status", "--json"])).json.failure, null);
 
     vllm.configure({});
-    assert.equal(await statusFor(url, await scene.key()), 200);
+    assert.equal((await chat(url, await scene.key())).status, 200);
     const { args, env } = vllm.starts().at(-1);
     assert.deepEqual([args[1], env.HF_TOKEN], [MODEL, hub.token]);
   });
@@ -159,6 +162,16 @@ Deno.test("a redeploy that fails", async (t) => {
     command.kill("SIGINT");
     assert.equal((await command.finished).code, 130);
     assertRestored();
+    assert.deepEqual(scene.gpus(), []);
+  });
+
+  await t.step("ends the GPU that it started even if it changed nothing", async () => {
+    const command = user.start(["serve", "deploy", MODEL, "--yes"], { env: { HF_TOKEN: hub.token } });
+    await command.waitFor(/Loading the model/);
+    command.kill("SIGINT");
+    assert.match((await command.finished).stderr, /is as it was/);
+    assertRestored();
+    assert.deepEqual(scene.gpus(), []);
   });
 
   await t.step("does not undo a deploy that someone else made meanwhile", async () => {
@@ -168,6 +181,97 @@ Deno.test("a redeploy that fails", async (t) => {
     command.kill("SIGINT");
     assert.match((await command.finished).stderr, /Another deploy has replaced/);
     assert.equal(scene.definition().resources.gpuConfig.gpuType, "H100");
+  });
+});
+
+Deno.test("undoing a redeploy", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user } = scene;
+  const gpuNow = () => scene.definition().resources.gpuConfig.gpuType;
+  const colleague = await scene.newMachine();
+  await scene.deploy(MODEL, "--gpu", "L4", "--no-wait");
+
+  /** Presses Ctrl-C once the new version is live. */
+  async function abandon(command, arrange = () => {}) {
+    await command.waitFor(/Waiting for a GPU/);
+    const lift = arrange();
+    command.kill("SIGINT");
+    const { stderr } = await command.finished;
+    lift?.();
+    return stderr;
+  }
+  const redeploy = () => user.start(["serve", "deploy", MODEL, "--gpu", "L40S", "--yes"]);
+  const limited = { code: Status.RESOURCE_EXHAUSTED, details: "Rate limit exceeded" };
+
+  await t.step("outlasts a rate limit on the way back", async () => {
+    assert.match(
+      await abandon(redeploy(), () => modal.fault({ rpc: "FunctionCreate", times: 2, ...limited })),
+      /is back/,
+    );
+    assert.equal(gpuNow(), "L4");
+  });
+
+  await t.step("only warns, with the cause, if it cannot tidy up afterwards", async () => {
+    const stderr = await abandon(redeploy(), () => {
+      const publishes = modal.requests("AppPublish").length;
+      return modal.fault({ rpc: "TaskList", when: () => modal.requests("AppPublish").length > publishes, ...limited });
+    });
+    assert.match(stderr, /Rate limit exceeded.*may bill until it is idle[^]*is back/);
+    assert.equal(gpuNow(), "L4");
+  });
+
+  await t.step("puts back what a colleague deployed during the build", async () => {
+    const before = modal.requests("ImageJoinStreaming").length;
+    const lift = modal.fault({ rpc: "ImageJoinStreaming", times: 1, until: eventually(() => gpuNow() === "H100") });
+    const command = redeploy();
+    await eventually(() => modal.requests("ImageJoinStreaming").length > before);
+    await colleague.ok(["serve", "deploy", MODEL, "--gpu", "H100", "--no-wait", "--yes"]);
+    assert.match(await abandon(command), /is back/);
+    lift();
+    assert.equal(gpuNow(), "H100");
+  });
+
+  await t.step("leaves a colleague's later deploy of the very same version", async () => {
+    const command = redeploy();
+    await command.waitFor(/Waiting for a GPU/);
+    await colleague.ok(["serve", "deploy", MODEL, "--gpu", "L40S", "--no-wait", "--yes"]);
+    assert.match(await abandon(command), /Another deploy has replaced/);
+    assert.equal(gpuNow(), "L40S");
+  });
+});
+
+Deno.test("keep-warm", async (t) => {
+  await using scene = await deployScene();
+  const { modal, vllm } = scene;
+  const { url } = await scene.deploy(MODEL, "--keep-warm");
+
+  await t.step("is on once a start has worked, and stays on through a deploy that changes nothing", async () => {
+    assert.equal(scene.engine().minContainers, 1);
+    await scene.deploy(MODEL, "--keep-warm", "--no-wait");
+    assert.equal(scene.engine().minContainers, 1);
+  });
+
+  await t.step("is turned off by a proxy that dies of a signal, and on again by the next good start", async () => {
+    const [{ pid }, task] = [vllm.starts().at(-1), scene.gpus()[0]];
+    Deno.kill(Number(/^PPid:\s+(\d+)/m.exec(await Deno.readTextFile(`/proc/${pid}/status`))[1]), "SIGKILL");
+    await task.run;
+    assert.equal(scene.engine().minContainers, 0);
+    assert.equal((await chat(url, await scene.key())).status, 200);
+    await eventually(() => scene.engine().minContainers === 1);
+  });
+
+  await t.step("is turned off when containers keep being killed whole while they load", async () => {
+    vllm.configure({ held: true });
+    for (let kills = 0; kills < 3; kills++) {
+      const before = vllm.starts().length;
+      await modal.killContainer(scene.engine(), { status: 10 });
+      await eventually(() => vllm.starts().length > before || scene.engine().minContainers === 0);
+      await eventually(async () =>
+        scene.engine().minContainers === 0 ||
+        (await scene.user.ok(["serve", "status", "--json"])).json.state === "loading"
+      );
+    }
+    await eventually(() => scene.engine().minContainers === 0 && scene.gpus().length === 0);
   });
 });
 

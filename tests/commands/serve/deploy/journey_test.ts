@@ -19,8 +19,8 @@ Deno.test("a deployment, from its first answer to its stop, in Modal's container
     const deploy = user.start(["serve", "deploy", MODEL, "--gpu", "L4:2", "--yes"], { env: { HF_TOKEN: hub.token } });
     await deploy.waitFor(/uv pip install[^]*Loading the model: loading weights/);
     fn = modal.functionOf(scene.app());
-    const polls = fn.requests;
-    await eventually(() => fn.requests > polls, { what: "a request that keeps the container awake" });
+    const polls = scene.engine().requests;
+    await eventually(() => scene.engine().requests > polls, { what: "a request that keeps the container awake" });
     assert.equal(deploy.stdout, "");
     assert.equal((await json("serve", "status")).containers.length, 1);
 
@@ -29,7 +29,7 @@ Deno.test("a deployment, from its first answer to its stop, in Modal's container
     assert.equal(code, 0, stderr);
     [url, key] = [fn.url, await scene.key()];
     assert.ok(stdout.includes(`${url}/v1`) && stdout.includes(key) && stdout.includes("curl -L"));
-    assert.match(stderr, /even one without a key, wakes the GPU/);
+    assert.match(stderr, /Only a valid key wakes the GPU/);
     assert.ok(!stderr.includes(key) && !(stdout + stderr).includes(hub.token));
     assert.ok(fn.redirects > 0, "the cold start was followed through a 303");
   });
@@ -91,7 +91,7 @@ Deno.test("a deployment, from its first answer to its stop, in Modal's container
     const result = await scene.deploy(OTHER_MODEL);
     assert.deepEqual([result.app, result.url, result.model], [APP, url, OTHER_MODEL]);
     assert.equal(vllm.starts().at(-1).env.HF_TOKEN, hub.token);
-    assert.equal(modal.runningTasks().length, 1);
+    assert.equal(scene.gpus().length, 1);
   });
 
   await t.step("no key left the machine, and the token only as a secret", () => {
@@ -99,7 +99,7 @@ Deno.test("a deployment, from its first answer to its stop, in Modal's container
       .map((entry) => Buffer.from(Deno.readFileSync(join(entry.parentPath, entry.name))));
     const control = modal.calls.filter(({ task, rpc }) => !task && rpc !== "SecretGetOrCreate").map(({ raw }) => raw);
     assert.ok(stored.length > 0 && control.length > 0);
-    for (const secret of [key, guest, hub.token]) {
+    for (const secret of [key, guest, hub.token, modal.proxyTokens()[0].secret]) {
       assert.ok(![...stored, ...control].some((bytes) => bytes.includes(secret)));
     }
   });

@@ -28,6 +28,9 @@ Deno.test("serve deploy without a terminal", async (t) => {
       [[MODEL], 2, /Add --yes/],
       [[MODEL, "--yes", "--idle", "2h"], 2, /"idle" is invalid.*2s to 20m/],
       [[MODEL, "--yes", "--", "--api_key=abc"], 2, /cannot pass --api-key/],
+      [[MODEL, "--yes", "--no-gate", "--monthly-cap", "9"], 2, /cap without a gate/],
+      [[MODEL, "--yes", "--no-gate", "--direct"], 2, /contradicts --direct/],
+      [[MODEL, "--yes", "--daily-cap", "0"], 2, /not an amount of dollars/],
       [[MODEL, "--dry-run", "--export", "x"], 2, /Give one of them/],
       [["Qwen/Qwen3-8b-typo", "--yes"], 1, /is not on Hugging Face/],
       [["meta-llama/Llama-3.1-8B-Instruct", "--yes"], 1, /HF_TOKEN/],
@@ -49,7 +52,7 @@ Deno.test("serve deploy without a terminal", async (t) => {
 
   await t.step("--no-wait deploys the documented settings at Modal's prices, and starts no GPU", async () => {
     modal.rates.gpu_hour_cost_t4 = "1.00";
-    const result = await scene.deploy(MODEL, "--gpu", "T4", "--force", "--no-wait");
+    const result = await scene.deploy(MODEL, "--gpu", "T4", "--force", "--no-wait", "--no-gate");
     assert.deepEqual([result.app, result.ready, result.usdPerHour], [APP, false, 1.1586]);
     const { autoscalerSettings: scaling, timeoutSecs, maxConcurrentInputs, volumeMounts, secretIds } = scene
       .definition();
@@ -103,11 +106,13 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   await terminal.answer(/How many tokens/, `8K${KEYS.enter}`);
   await terminal.waitFor(/about \$700 a month/);
   await terminal.answer(/Keep a GPU warm/);
+  await terminal.answer(/Cap what it may cost/, KEYS.down + KEYS.enter);
+  await terminal.answer(/How many dollars/, `$7.50${KEYS.enter}`);
   await terminal.answer(/What next/, KEYS.down + KEYS.enter);
   await terminal.waitFor(/"idle" is invalid/);
   await terminal.answer(/Return to the editor/);
   await terminal.answer(/What next/, KEYS.down.repeat(3) + KEYS.enter);
-  await terminal.waitFor(/SCALEDOWN_SECONDS = 120/);
+  await terminal.waitFor(/"scaledown_window": 120/);
   assert.deepEqual(scene.modal.all("ap"), []);
   await terminal.answer(/What next/);
 
@@ -115,5 +120,6 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   assert.equal(code, 0, screen);
   assert.match(screen, /API key +sk-mgpux-\w{48}/);
   assert.equal(scene.definition().autoscalerSettings.scaledownWindow, 120);
+  assert.equal(Number(scene.app().tags["m-gpux.daily-cap"]), 7.5);
   assert.match(scene.vllm.starts()[0].args.join(" "), /^serve Qwen\/Qwen3-8B .*--max-model-len 8192/);
 });

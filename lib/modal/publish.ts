@@ -1,22 +1,20 @@
 /** The calls of `modal deploy`, for which the SDK has no public method. */
-import { pollUntil } from "../../base/waiting.ts";
-import type { App } from "../../modal/apps.ts";
-import type { Modal } from "../../modal/client.ts";
-import { attempt, kindOf, ModalError } from "../../modal/errors.ts";
-import { dateOf } from "../../modal/protocol.ts";
-import { listTasks, type Task } from "../../modal/tasks.ts";
-import { FUNCTION_NAME } from "./deployments.ts";
-import type { Revision } from "./revisions.ts";
+import { pollUntil } from "../base/waiting.ts";
+import type { App } from "./apps.ts";
+import type { Modal } from "./client.ts";
+import { attempt, kindOf, ModalError } from "./errors.ts";
+import { type Definition, type Endpoint, urlOf } from "./functions.ts";
+import { dateOf } from "./protocol.ts";
+import { listTasks, type Task } from "./tasks.ts";
 
 const AppState = { deployed: 3, initializing: 6 } as const;
 const HEARTBEAT_MS = 15_000;
 const POLL_MS = 500;
 
-/** A version that Modal has accepted, and that no request reaches yet. */
+/** Functions that Modal has accepted, and that no request reaches yet. */
 export interface Staged {
-  functionId: string;
-  definitionId: string;
-  url: string;
+  /** By name. */
+  functions: Record<string, Endpoint & { definitionId: string }>;
   warnings: string[];
 }
 
@@ -42,44 +40,58 @@ export function keepAlive(modal: Modal, app: App): Disposable {
   };
 }
 
-/** Modal refuses here a GPU that the workspace may not have. Reusing the function's id keeps its URL. */
-export function stage(modal: Modal, app: App, { definition }: Revision, existingFunctionId = ""): Promise<Staged> {
+/**
+ * Modal refuses here a GPU that the workspace may not have.
+ *
+ * @param existing The app's present functions. One that keeps its name keeps its id, and so its address.
+ */
+export function stage(
+  modal: Modal,
+  app: App,
+  definitions: readonly Definition[],
+  existing: Record<string, Endpoint>,
+): Promise<Staged> {
   return attempt(modal, `deploy "${app.name}"`, async () => {
-    const { functionName, functionType, webhookConfig, supportedInputFormats, supportedOutputFormats } = definition;
-    const outline = { functionName, functionType, webhookConfig, supportedInputFormats, supportedOutputFormats };
-    const reserved = await modal.rpc.functionPrecreate({ ...outline, appId: app.id, existingFunctionId });
-    const { functionId, handleMetadata, serverWarnings } = await modal.rpc.functionCreate({
-      appId: app.id,
-      existingFunctionId: reserved.functionId,
-      function: definition,
-    });
-    if (!handleMetadata?.webUrl) {
-      throw new ModalError("other", `Cannot deploy "${app.name}": Modal gave it no URL`, { nextStep: "Try again." });
+    const staged: Staged = { functions: {}, warnings: [] };
+    for (const definition of definitions) {
+      const { functionName = "", functionType, webhookConfig, supportedInputFormats, supportedOutputFormats } =
+        definition;
+      const outline = { functionName, functionType, webhookConfig, supportedInputFormats, supportedOutputFormats };
+      const existingFunctionId = existing[functionName]?.functionId;
+      const reserved = await modal.rpc.functionPrecreate({ ...outline, appId: app.id, existingFunctionId });
+      const { functionId, handleMetadata, serverWarnings } = await modal.rpc.functionCreate({
+        appId: app.id,
+        existingFunctionId: reserved.functionId,
+        function: definition,
+      });
+      const url = urlOf(handleMetadata) ?? "";
+      if (!url && (webhookConfig || definition.httpConfig)) {
+        throw new ModalError("other", `Cannot deploy "${app.name}": Modal gave it no URL`, { nextStep: "Try again." });
+      }
+      staged.functions[functionName] = { functionId, url, definitionId: handleMetadata?.definitionId ?? "" };
+      staged.warnings.push(...serverWarnings.map(({ message }) => message));
     }
-    const { definitionId, webUrl } = handleMetadata;
-    return {
-      functionId,
-      definitionId,
-      url: webUrl.replace(/\/+$/, ""),
-      warnings: serverWarnings.map(({ message }) => message),
-    };
+    return staged;
   });
 }
 
-/** Makes a staged version the one that serves. Returns Modal's time of that, or `undefined` if it saw no change. */
+/** Makes staged functions the app's only ones. Returns Modal's time of that, or `undefined` if it saw no change. */
 export async function publish(
   modal: Modal,
   app: App,
-  { tags }: Revision,
-  { functionId, definitionId }: Staged,
+  staged: Staged,
+  tags: Record<string, string>,
 ): Promise<Date | undefined> {
+  const functions = Object.entries(staged.functions);
   const { deployedAt } = await attempt(modal, `deploy "${app.name}"`, () =>
     modal.rpc.appPublish({
       appId: app.id,
       name: app.name,
       appState: AppState.deployed,
-      functionIds: { [FUNCTION_NAME]: functionId },
-      definitionIds: { [functionId]: definitionId },
+      functionIds: Object.fromEntries(functions.map(([name, { functionId }]) => [name, functionId])),
+      definitionIds: Object.fromEntries(
+        functions.map(([, { functionId, definitionId }]) => [functionId, definitionId]),
+      ),
       tags,
     }));
   return dateOf(deployedAt);

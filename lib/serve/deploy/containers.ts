@@ -1,0 +1,27 @@
+import type { Modal } from "../../modal/client.ts";
+import { listTasks, type Task, taskInfo } from "../../modal/tasks.ts";
+import type { Settings } from "./deployments.ts";
+
+/** A deployment's containers. A gate is never counted among those with GPUs. */
+export interface Containers {
+  engines: Task[];
+  gates: Task[];
+}
+
+export async function listContainers(modal: Modal, appId: string, settings: Settings): Promise<Containers> {
+  return sortContainers(modal, await listTasks(modal, appId), settings);
+}
+
+/** Modal's list does not say which function a container runs, so they are told apart by their GPUs. */
+export async function sortContainers(
+  modal: Modal,
+  tasks: Task[],
+  { shape }: Pick<Settings, "shape">,
+): Promise<Containers> {
+  if (shape === "no-gate") return { engines: tasks, gates: [] };
+  const infos = await Promise.all(tasks.map(({ id }) => taskInfo(modal, id)));
+  return {
+    engines: tasks.filter((_, index) => infos[index]?.gpu),
+    gates: tasks.filter((_, index) => !infos[index]?.gpu),
+  };
+}

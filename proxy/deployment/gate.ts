@@ -1,0 +1,138 @@
+import { join } from "node:path";
+import { pause } from "../background.ts";
+import type { EngineContext } from "../engine/run.ts";
+import { ApiError } from "../errors.ts";
+import type { ProxyConfig } from "../formats/config.ts";
+import type { GatedEngine } from "../formats/deployment.ts";
+import type { Snapshot } from "../formats/snapshot.ts";
+import { type Allowance, describeCap } from "../formats/spend.ts";
+import type { Slots } from "../relay/slots.ts";
+import type { Container } from "./container.ts";
+import { Memory } from "./memory.ts";
+import { Waker } from "./waker.ts";
+
+const REST_MS = 25;
+const POLL_MS = 250;
+/** An engine that has just answered counts as up, as its snapshots take some seconds to arrive. */
+const JUST_USED_MS = 10_000;
+/** The most by which a spent key can delay the GPU's sleep. */
+const BORROW_MS = 60_000;
+
+type Context = EngineContext & { slots: Slots };
+
+/** Decides when the engine behind this proxy may be spoken to, which is all that wakes its GPU or keeps it awake. */
+export class Gate {
+  readonly #waker: Waker;
+  #usedAt = -Infinity;
+  #owesWarmth = false;
+
+  private constructor(
+    private readonly config: GatedEngine["gated"],
+    private readonly container: Container,
+    private readonly memory: Memory,
+    private readonly context: Context,
+  ) {
+    this.#waker = new Waker(context, memory);
+  }
+
+  static async open(
+    gated: GatedEngine["gated"],
+    container: Container,
+    config: ProxyConfig,
+    context: Context,
+  ): Promise<Gate> {
+    const memory = new Memory(join(config.stateDir, "gate.json"), config.deployment?.version ?? "");
+    await memory.load();
+    context.status.learnModel(memory.models ?? "");
+    return new Gate(gated, container, memory, context);
+  }
+
+  /** The last report of an engine that is up. */
+  get engine(): Snapshot | undefined {
+    return this.container.neighbours.readyEngines(Date.now())[0];
+  }
+
+  save(): Promise<void> {
+    return this.memory.save();
+  }
+
+  /** The body of `/v1/models`, which front ends ask for all day. */
+  modelList(): string {
+    const data = this.config.models.map((id) => ({ id, object: "model", created: 0, owned_by: "vllm" }));
+    return this.memory.models ?? JSON.stringify({ object: "list", data });
+  }
+
+  /** @throws {ApiError} If nothing may reach the engine now, whatever its key. */
+  check(): void {
+    const [cap, failed] = [this.container.cap, this.memory.failed(Date.now())];
+    if (cap) throw capReached(cap);
+    if (!failed) return;
+    const { failure: { cause, fix }, untilMs } = failed;
+    const until = `${new Date(untilMs).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+    const message = `${cause}. ${fix} No GPU is started for it until ${until}, unless by \`m-gpux serve warmup\`.`;
+    throw new ApiError(503, "engine_failed", message, { never: true, afterSeconds: secondsUntil(untilMs) });
+  }
+
+  /** Notes that a key within its limits is using the engine. */
+  noteUse(): void {
+    this.#usedAt = Date.now();
+  }
+
+  /** Whether others have the GPU awake, so that a spent key may count tokens on it. */
+  get isInUse(): boolean {
+    const within = Math.min(BORROW_MS, this.config.idleSeconds * 1000 / 2);
+    return this.context.status.state.status === "ready" && Date.now() - this.#usedAt < within;
+  }
+
+  /** A deliberate warm-up. With `retry`, a start that failed is tried again now. */
+  async wake(retry: boolean): Promise<void> {
+    const { memory, container: { cap: reached } } = this;
+    if (reached) throw capReached(reached);
+    if (retry) memory.allowRetry();
+    if (memory.failed(Date.now())) return;
+    this.noteUse();
+    await this.#waker.ask();
+  }
+
+  /** Runs until the proxy stops. A start goes on after its client has left, as it has been paid for. */
+  async follow(): Promise<void> {
+    const { status, signal } = this.context;
+    while (!signal.aborted) {
+      await this.#step();
+      await pause(status.state.status === "loading" ? POLL_MS : REST_MS, signal);
+    }
+  }
+
+  async #step(): Promise<void> {
+    const { status, slots } = this.context;
+    const [reached, failed] = [this.container.cap, this.memory.failed(Date.now())];
+    const isWanted = status.waiting > 0 || status.inDoubt || status.state.status === "loading";
+    if (reached) this.#owesWarmth = this.config.keepWarm;
+    if (reached && isWanted) return this.#turnAway(reached);
+    if (failed) return status.set({ status: "failed", failure: failed.failure });
+    if (!reached && !slots.closed && (isWanted || this.#owesWarmth)) {
+      this.#owesWarmth = false;
+      this.noteUse();
+      return await this.#waker.ask();
+    }
+    const isReady = status.state.status === "ready" && (slots.size > 0 || Date.now() - this.#usedAt < JUST_USED_MS);
+    status.set({ status: isReady || this.engine ? "ready" : "asleep" });
+  }
+
+  #turnAway(cap: Allowance): void {
+    const { status, slots } = this.context;
+    this.#waker.forget();
+    status.inDoubt = false;
+    slots.interruptAll(capReached(cap));
+    status.set({ status: "asleep" });
+  }
+}
+
+function capReached(cap: Allowance): ApiError {
+  const retry = { never: true, afterSeconds: secondsUntil(Date.parse(cap.renewsAt)) };
+  return new ApiError(429, "spend_cap_reached", `This deployment has reached ${describeCap(cap)}.`, retry);
+}
+
+function secondsUntil(timeMs: number): number {
+  return Math.max(1, Math.ceil((timeMs - Date.now()) / 1000));
+}

@@ -1,0 +1,74 @@
+"""Tells the proxy what other containers have written. A mount shows the Volume only as it was at the start."""
+
+import asyncio
+import contextlib
+import json
+from pathlib import Path
+from typing import NoReturn
+
+import modal
+from mgpux_keys import POLL_SECONDS, Json, errors_of, say
+from modal.types import FileEntry
+
+# Snapshots that were written within this long of the newest one are of containers that run side by side.
+RECENT_SECONDS = 30
+
+
+class Report:
+    """Keeps the file that `Report` in the proxy describes: what has been spent and, for a gate, how its engines are."""
+
+    def __init__(self, config: Json) -> None:
+        self.path = Path(config["deployment"]["reportFile"])
+        self.volume = modal.Volume.from_name(config["modal"]["volume"])
+        self.folder = Path(config["stateDir"]).relative_to(config["modal"]["mount"])
+        self.has_cap = bool(config["deployment"]["caps"])
+        self.is_gate = "gated" in config["engine"]
+        # The mount serves until Modal first answers.
+        self.spend = [path.name for path in Path(config["stateDir"], "spend").glob("*")]
+        self.snapshots: dict[tuple[str, int], Json] = {}
+        self.failing = False
+        self.write()
+
+    async def follow(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            await self.refresh()
+
+    async def refresh(self) -> None:
+        calls = [self.fetch_spend()] if self.has_cap else []
+        calls += [self.fetch_snapshots()] if self.is_gate else []
+        errors = [type(error).__name__ for error in await errors_of(*calls) if error]
+        if errors and not self.failing:
+            say(f"Cannot read what other containers have written ({', '.join(errors)}). The last known figures apply.")
+        self.failing = bool(errors)
+        self.write()
+
+    async def fetch_spend(self) -> None:
+        self.spend = [Path(entry.path).name for entry in await self.listdir("spend")] or self.spend
+
+    async def fetch_snapshots(self) -> None:
+        entries = [entry for entry in await self.listdir("metrics") if entry.path.endswith(".json")]
+        newest = max((entry.mtime for entry in entries), default=0)
+        snapshots = {}
+        for version in [(entry.path, entry.mtime) for entry in entries if entry.mtime > newest - RECENT_SECONDS]:
+            # A snapshot that is damaged or gone says nothing of its container.
+            with contextlib.suppress(ValueError, TypeError, FileNotFoundError):
+                snapshots[version] = self.snapshots.get(version) or await self.read(version[0])
+        self.snapshots = snapshots
+
+    async def listdir(self, name: str) -> list[FileEntry]:
+        await self.volume.hydrate.aio()
+        with contextlib.suppress(modal.exception.NotFoundError):
+            return await self.volume.listdir.aio(str(self.folder / name))
+        return []
+
+    async def read(self, path: str) -> Json:
+        return dict(json.loads(b"".join([block async for block in self.volume.read_file.aio(path)])))
+
+    def write(self) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_suffix(".tmp")
+        draft.write_text(
+            json.dumps({"spend": self.spend, "snapshots": list(self.snapshots.values())}), encoding="utf-8"
+        )
+        draft.replace(self.path)
