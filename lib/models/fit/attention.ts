@@ -77,7 +77,7 @@ function readHeads(config: TextConfig): Pick<Attention, "heads" | "values"> {
   const rank = config.get("use_mla") !== false && config.count("kv_lora_rank");
   if (rank) return { heads: 1, values: rank + config.size("qk_rope_head_dim") };
 
-  const keyDim = config.count("head_dim", "kv_channels", "attention_head_dim") ??
+  const keyDim = config.count("head_dim", "attention_head_dim", "kv_channels") ??
     config.require("hidden_size", "n_embd", "d_model") / queries;
   if (!Number.isInteger(keyDim)) throw new UnknownShape("its hidden size does not divide among its attention heads");
   const oneHead = config.get("multi_query") === true && config.get("new_decoder_architecture") !== true;

@@ -32,7 +32,7 @@ const UNIFORM = new Map<string, LayerKind>([
 ]);
 
 /** Families in which a `sliding_window` with no pattern applies to every layer. */
-const ALWAYS_SLIDING = ["mistral", "mixtral", "phi3", "phimoe", "starcoder2"];
+const ALWAYS_SLIDING = ["mistral", "mixtral", "phi3", "phimoe", "starcoder2", "voxtral_realtime_text"];
 
 /** @throws {UnknownShape} Rather than guess. */
 export function layerKinds(config: TextConfig, maxContext: number): LayerKind[] {

@@ -28,7 +28,7 @@ const FOREIGN_ENTRY =
   /^(cross_attention_layers|block_configs|block_types?|attn_config|engram_layer_ids|swa_kv_lora_rank|total_ut_steps|num_loops|zero_expert_num|use_cla)$/;
 
 /** Entries that mean some layers keep a state. */
-const STATE_ENTRY = /^((mamba|ssm|kda)_\w+|linear_(attn|conv|key)_\w+|hybrid_override_pattern|full_attn_idxs)$/;
+const STATE_ENTRY = /^((mamba|ssm|kda)_\w+|linear_(attn|conv|key)_\w+)$/;
 
 const OTHER_SENSES = ["vision_config", "audio_config", "thinker_config", "vision_encoder"];
 
@@ -63,7 +63,8 @@ export function readShape(json: JsonObject): Shape {
   const length = maxContext(config);
   const kinds = layerKinds(config, length);
   const stateLayers = kinds.filter((kind) => kind === "state" || kind === "both").length;
-  if (stateLayers === 0) refuse(STATE_ENTRY);
+  // Some families keep such entries in models whose list of layers has no use for them.
+  if (stateLayers === 0 && !config.get("layer_types")) refuse(STATE_ENTRY);
   const needsHopper = config.size("index_topk") > 0;
   return {
     family: config.family,

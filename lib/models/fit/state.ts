@@ -23,6 +23,7 @@ type Sizes = Pick<State, "summary" | "recent"> & Partial<State>;
 function readSizes(config: TextConfig): Sizes {
   if (config.get("linear_key_head_dim")) return gatedDeltaNet(config);
   if (config.get("linear_attn_config")) return kimiDelta(config.part("linear_attn_config"));
+  if (config.get("linear_head_dim")) return kimiDelta(config, "linear_");
   if (config.get("short_conv_kernel_size")) return kimiDelta(config);
   if (config.get("layer_group_size")) {
     return { summary: config.require("num_attention_heads") * config.require("head_dim") ** 2, recent: 0 };
@@ -38,10 +39,11 @@ function gatedDeltaNet(config: TextConfig): Sizes {
   return { summary: values * keyDim, recent: (2 * keys + values) * (config.require("linear_conv_kernel_dim") - 1) };
 }
 
-function kimiDelta(config: TextConfig): Sizes {
-  const headDim = config.require("head_dim");
-  const width = config.require("num_heads", "num_attention_heads") * headDim;
-  const recent = 3 * width * (config.require("short_conv_kernel_size") - 1);
+/** @param prefix `transformers` saves these entries under longer names. */
+function kimiDelta(config: TextConfig, prefix = ""): Sizes {
+  const headDim = config.require(`${prefix}head_dim`);
+  const width = config.require(`${prefix}num_heads`, "num_attention_heads") * headDim;
+  const recent = 3 * width * (config.require("short_conv_kernel_size", "linear_conv_kernel_dim") - 1);
   return { summary: width * headDim, recent, is32Bit: true, checkpoints: true };
 }
 

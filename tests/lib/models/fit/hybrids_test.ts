@@ -52,6 +52,8 @@ Deno.test("each family's way of describing its layers is read", () => {
         "all 1×2×256, state 1×(32768+6912)",
       ],
       [MODELS["ai21labs/Jamba-v0.1"].config, "all 4×8×256, state 28×(131072+24576)"],
+      [small("granitemoehybrid", { ...mamba2, layer_types: Array(8).fill("attention") }), "all 8×2×256"],
+      [small("zamba2", { attention_head_dim: 160, kv_channels: 80 }), "all 8×2×320"],
       [small("falcon_h1", mamba2), "all 8×2×256, state 8×(32768+6240)"],
       [
         { model_type: "mamba", n_layer: 4, hidden_size: 64, expand: 2, state_size: 16, conv_kernel: 4 },
