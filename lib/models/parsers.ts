@@ -70,7 +70,7 @@ export const RULES: readonly Rule[] = [
   { architecture: /glm4v\b/, template: ANY, reasoning: "glm45" },
   { template: all(KIMI, /<think>/), ...both("kimi_k2") },
   { template: KIMI, tools: "kimi_k2" },
-  { template: all(MISTRAL, /\[THINK\]/), ...both("mistral") },
+  { template: all(MISTRAL, /\[(THINK|MODEL_SETTINGS)\]/), ...both("mistral") },
   { template: MISTRAL, name: /magistral|reasoning/, ...both("mistral") },
   { template: MISTRAL, tools: "mistral" },
 
@@ -97,7 +97,7 @@ export const RULES: readonly Rule[] = [
   { template: JSON_CALL, name: /^(?!.*think).*instruct/, tools: "hermes" },
   { architecture: /qwen2\b/, template: JSON_CALL, thinks: true, tools: "hermes", reasoning: "deepseek_r1" },
   { template: JSON_CALL, thinks: true, tools: "hermes", reasoning: "qwen3" },
-  { template: all(JSON_CALL, /<think>/), name: /think/, tools: "hermes", reasoning: "qwen3" },
+  { template: JSON_CALL, name: /thinking/, tools: "hermes", reasoning: "qwen3" },
   { template: JSON_CALL, tools: "hermes" },
 
   { architecture: /granite/, template: /<\|tool_call\|>/, tools: "granite" },

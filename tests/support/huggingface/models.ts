@@ -68,6 +68,18 @@ const qwen35 = (layers, hidden, heads, kvHeads, stateHeads, text, more) => ({
 
 const qwen27b = (more) => qwen35(64, 5120, 24, 4, 48, { intermediate_size: 17_408 }, more);
 
+const gemma4 = (layers, hidden, heads, kvHeads, window, more) => ({
+  model_type: "gemma4",
+  vision_config: { hidden_size: 768 },
+  text_config: dense("gemma4_text", layers, hidden, heads, kvHeads, 131_072, {
+    head_dim: 256,
+    global_head_dim: 512,
+    sliding_window: window,
+    layer_types: cycle(layers, [...Array(5).fill("sliding_attention"), "full_attention"]),
+    ...more,
+  }),
+});
+
 /** The shapes of well-known models, and the size of their checkpoints. A `base` model has no chat template. */
 export const MODELS = {
   "Qwen/Qwen2.5-1.5B-Instruct": { weightsGib: 2.88, template: TEMPLATES.json, config: qwen25(28, 1536, 12, 2) },
@@ -116,7 +128,7 @@ export const MODELS = {
   },
   "Qwen/Qwen3.6-27B-FP8": { weightsGib: 28.75, template: TEMPLATES.xmlThinking, config: qwen27b(quantised("fp8")) },
   "Qwen/Qwen3.6-35B-A3B-FP8": {
-    weightsGib: 34.89,
+    weightsGib: 34.9,
     template: TEMPLATES.xmlThinking,
     config: qwen35(40, 2048, 16, 2, 32, { num_experts: 256, moe_intermediate_size: 512 }, quantised("fp8")),
   },
@@ -140,19 +152,12 @@ export const MODELS = {
   "google/gemma-4-E4B-it": {
     weightsGib: 14.89,
     template: TEMPLATES.gemma4,
-    config: {
-      model_type: "gemma4",
-      vision_config: { hidden_size: 768 },
-      audio_config: { hidden_size: 1024 },
-      text_config: dense("gemma4_text", 42, 2560, 8, 2, 131_072, {
-        head_dim: 256,
-        global_head_dim: 512,
-        attention_k_eq_v: false,
-        num_kv_shared_layers: 18,
-        sliding_window: 512,
-        layer_types: cycle(42, [...Array(5).fill("sliding_attention"), "full_attention"]),
-      }),
-    },
+    config: gemma4(42, 2560, 8, 2, 512, { attention_k_eq_v: false, num_kv_shared_layers: 18 }),
+  },
+  "google/gemma-4-26B-A4B": {
+    weightsGib: 48.07,
+    base: true,
+    config: gemma4(30, 2816, 16, 8, 1024, { attention_k_eq_v: true, num_global_key_value_heads: 2 }),
   },
   "openai/whisper-large-v3-turbo": {
     weightsGib: 1.51,

@@ -4,6 +4,23 @@ import { startHub } from "../../../support/huggingface.ts";
 import { MODELS } from "../../../support/huggingface/models.ts";
 import { TEMPLATES } from "../../../support/huggingface/templates.ts";
 
+/** As the first release wrote it. */
+const RELEASED_PLAN = `version = 1
+kind = "serve"
+
+name = "llm-api"                # the app is m-gpux-NAME, with a URL of its own
+model = "acme/Qwen3-4B-chatml"  # on Hugging Face
+gpu = "L4"                      # TYPE, or TYPE:N to split the model over N
+context = "auto"                # tokens; "auto" is the most that fits
+keep_warm = false               # true keeps one GPU billing at all hours
+idle = "5m"                     # a container ends after this long unused
+max_containers = 1              # each has its own GPUs and bill
+cpu = 2                         # cores reserved; more use is billed too
+memory_gib = 8                  # likewise
+trust_remote_code = false       # true runs Python from the model's repository
+vllm_args = []                  # passed on to \`vllm serve\`
+`;
+
 Deno.test("the fit check before a deployment", async (t) => {
   await using hub = startHub();
   await using user = await newUser(hub.env);
@@ -68,10 +85,7 @@ Deno.test("the fit check before a deployment", async (t) => {
     );
     assert.deepEqual(results.map(parsers), [["qwen3_coder", "qwen3"], [], ["hermes", "qwen3"]]);
 
-    const unnamed = await user.write(
-      "old.toml",
-      'version = 1\nkind = "serve"\nmodel = "acme/Qwen3-4B-chatml"\ngpu = "L4"',
-    );
+    const unnamed = await user.write("old.toml", RELEASED_PLAN);
     assert.deepEqual(parsers(await plan(`--plan ${unnamed}`)), ["hermes", "qwen3"]);
   });
 

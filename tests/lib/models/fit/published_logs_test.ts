@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { formatCount } from "../../../../lib/base/format.ts";
 import { longestContext } from "../../../../lib/models/fit/kv_cache.ts";
 import { cacheLayout, GIB } from "../../../../lib/models/fit/memory.ts";
+import { dense } from "../../../support/huggingface/models.ts";
 import { estimateOf, questionAbout } from "./support.ts";
 
 const run = (utilization, sequences, ...more) =>
@@ -39,6 +40,7 @@ const OTHERS = [
  */
 const HELD_OUT = [
   ["Qwen/Qwen3.6-35B-A3B-FP8", "L40S", 32_768, BENCH, { pool: 4.2, tokens: 179_361 }],
+  ["google/gemma-4-26B-A4B", "A100-80GB", 131_072, run(0.9, 256, "--enforce-eager"), { pool: 21.5 }],
   ["Qwen/Qwen3.6-27B-FP8", "H100", 262_144, run(0.95, 1024), { blocks: 856, fails: true }],
   ["Qwen/Qwen3.8-27B-FP8", "RTX-PRO-6000", 262_144, run(0.92, 1024), { blocks: 939, fails: true }],
   ["Qwen/Qwen3.8-27B", "RTX-PRO-6000", 262_144, run(0.95, 1024), { blocks: 556, fails: true }],
@@ -78,6 +80,18 @@ Deno.test("no log that was held out contradicts a clear verdict", () => {
     assert.notEqual(ours.verdict, logged.fails ? "fits" : "no", `${id} on ${gpu}`);
     if (logged.tokens) assertNear(logged.pool * GIB / ours.requestBytes * ours.context, logged.tokens, 900, id);
   }
+});
+
+Deno.test("a log of an MLA model: the need, and the context that vLLM suggests", () => {
+  const small4 = { config: dense("mistral4", 36, 4096, 32, 32, 2 ** 20, { kv_lora_rank: 256, qk_rope_head_dim: 64 }) };
+  const { model, settings } = questionAbout(small4, 2 ** 20);
+  assertNear(estimateOf(small4, "H100:2", 2 ** 20).requestBytes / GIB, 22.5, 0.005, "the need");
+  assertNear(
+    longestContext(cacheLayout(model, { type: "H100", count: 2 }, settings), 17.39 * GIB),
+    810_208,
+    250,
+    "tokens",
+  );
 });
 
 Deno.test("a log from a CPU: the need, and the context that vLLM suggests", () => {
