@@ -34,7 +34,7 @@ export async function copyForBuild(reading: Reading, folder: string): Promise<vo
   const words = new Set(texts.join("\n").match(/[\w.-]+/g));
   for (const { path, size } of reading.below(folder)) {
     const inner = posix.relative(folder, path);
-    const { base, name, ext } = posix.parse(inner);
+    const { name, ext } = posix.parse(inner);
     const depth = inner.split("/").length;
     if (path in reading.files || depth > MAX_DEPTH || size > MAX_TEXT_BYTES) continue;
     const isNamed = inner.split("/").every((part) => words.has(part));
