@@ -5,13 +5,14 @@ import { section as files } from "./bench/files.ts";
 import { section as firstAnswer } from "./bench/first_answer.ts";
 import { section as prompts } from "./bench/prompts.ts";
 import { renderReport, type Section } from "./bench/section.ts";
+import { section as ssh } from "./bench/ssh.ts";
 import { section as startup } from "./bench/startup.ts";
 import { section as status } from "./bench/status.ts";
 import { section as streams } from "./bench/streams.ts";
 import { section as throughput } from "./bench/throughput.ts";
 import { runScript } from "./release/script.ts";
 
-const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, firstAnswer, files];
+const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, firstAnswer, files, ssh];
 
 function sectionNamed(name: string): Section {
   const section = SECTIONS.find((section) => section.name === name);

@@ -1,6 +1,8 @@
 import { usageError } from "../../lib/base/errors.ts";
 import { parseUsd, quote, wholeNumber } from "../../lib/base/quantities.ts";
 import * as values from "../../lib/hub/plan/values.ts";
+import type { Session } from "../../lib/hub/session/sessions.ts";
+import { type Forward, parseForward } from "../../lib/hub/ssh/forwards.ts";
 import { argument, flag } from "../framework/mod.ts";
 import type { Options } from "../framework/parameters.ts";
 import { planFlags } from "../launch/flags.ts";
@@ -31,6 +33,7 @@ export const launchFlags = {
   secret: flag.list("NAME", "Set a Modal secret's variables"),
   volume: flag.value("NAME", "Keep /workspace on this volume, not on the folder's own", values.parseObjectName),
   data: flag.list("VOLUME:PATH", "Mount a volume, read-only unless :rw is added"),
+  port: flag.list("N", "Show the web page on this port of the session, behind a token"),
   overwrite: flag.switch("Upload files that have changed on the volume too"),
   uploadHome: flag.switch("Allow uploading your whole home folder"),
   noPull: flag.switch("Leave new files on the volume when the session ends"),
@@ -40,9 +43,18 @@ export const launchFlags = {
 
 export const noOpen = flag.switch("Print the link without opening it");
 
+export const forwardFlag = {
+  ...flag.list("PORT", "Reach this port of the session at localhost; LOCAL:REMOTE uses another number here"),
+  read: (texts: string[]): Forward[] => texts.map(parseForward),
+};
+
 export const sessionArgument = argument.optional("SESSION", "Its name, or a part of it that no other has");
 
-export type LaunchOptions = Options<typeof launchFlags> & { noOpen?: boolean };
+export type LaunchOptions = Options<typeof launchFlags> & {
+  noOpen?: boolean;
+  /** Takes the session over as the last step of its start, and returns what is left to say. A failure undoes it. */
+  handOver?(session: Session): Promise<() => void>;
+};
 
 function parseCores(text: string): number {
   if (/^\d{1,2}(\.\d{1,3})?$/.test(text.trim())) return Number(text);

@@ -1,3 +1,4 @@
+import { wholeNumber } from "../../lib/base/quantities.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { noOpen, sessionArgument } from "./flags.ts";
 
@@ -7,6 +8,7 @@ export default defineCommand({
   parameters: {
     session: sessionArgument,
     shell: flag.switch("Start a shell in it, whatever it runs"),
+    port: flag.value("N", "Open the page that the launch's --port N shows", wholeNumber(1, 65535)),
     noOpen,
   },
   examples: ["m-gpux hub open", "m-gpux hub open thesis --no-open", "m-gpux hub open --shell"],

@@ -9,6 +9,8 @@ export interface User extends AsyncDisposable {
   home: string;
   /** The installed launcher. */
   mgpux: string;
+  /** All the variables that their commands have. */
+  env: Record<string, string>;
   /** Leaves only the first `count` accounts in `.modal.toml`. */
   useAccounts(count: number): Promise<void>;
   /** The milliseconds from a command's start to its exit. It must succeed, and print something that matches. */
@@ -31,6 +33,7 @@ export async function newUser({ accounts, latencyMs }: { accounts: number; laten
   return {
     home,
     mgpux,
+    env,
     useAccounts,
     time: (command, expected) => Promise.resolve(time(command, expected, { cwd: home, env, clearEnv: true })),
     [Symbol.asyncDispose]: () => held.disposeAsync(),

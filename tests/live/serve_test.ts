@@ -3,17 +3,15 @@ import assert from "node:assert/strict";
 import { appFolder, findState } from "../../lib/launch/state.ts";
 import { createModal } from "../../lib/modal/client.ts";
 import { orMissing } from "../../lib/modal/errors.ts";
-import { newUser } from "../support/cli.ts";
+import { liveUser } from "../support/live.ts";
 import { servedJourney } from "../support/served_journey.ts";
 import { eventually } from "../support/wait.ts";
 
 const MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct";
-const PASSED_ON = /^(MODAL_(TOKEN_ID|TOKEN_SECRET|ENVIRONMENT|SERVER_URL)|HF_ENDPOINT|(HTTPS|NO)_PROXY)$/i;
 
 Deno.test("a deployment on Modal itself", async (t) => {
-  const env = Object.fromEntries(Object.entries(Deno.env.toObject()).filter(([name]) => PASSED_ON.test(name)));
-  assert.ok(env.MODAL_TOKEN_ID && env.MODAL_TOKEN_SECRET, "Set MODAL_TOKEN_ID and MODAL_TOKEN_SECRET to run this");
-  await using user = await newUser({ MODAL_SERVER_URL: undefined, HF_ENDPOINT: undefined, ...env });
+  await using user = await liveUser();
+  const { env } = user;
   const json = async (...args) => (await user.ok([...args, "--json"])).json;
   const before = await json("status");
   // A new key goes to every deployment of the environment.

@@ -31,6 +31,10 @@ export function sessionAttempt(
       });
       if (session.mode !== "run") progress.step(session.mode === "shell" ? "Connecting" : "Starting Jupyter");
       const url = session.mode === "run" ? undefined : await reach(ctx, modal, session);
+      if (options.handOver) {
+        progress[Symbol.dispose]();
+        return await options.handOver(session);
+      }
       return () => attend(ctx, modal, { session, url, place }, options);
     },
     async undo() {

@@ -16,6 +16,7 @@ import { explainEnding, limitsOf, pullHint, sessionJson, stillRunning, usageLine
 import { download } from "../session/download.ts";
 import { Output } from "../session/follow.ts";
 import { showLink } from "../session/link.ts";
+import { announcePages, awaitPages, notePages } from "../session/pages.ts";
 import { runShell } from "../session/terminal.ts";
 
 /** As `timeout` has it. */
@@ -32,7 +33,10 @@ export interface Started {
 export async function attend(ctx: Context, modal: Modal, started: Started, options: LaunchOptions): Promise<number> {
   const { session, url } = started;
   if (options.detach) {
-    await showLink(ctx, session, url, options.noOpen);
+    // In the other modes, nobody has started a page's program yet.
+    const pages = session.mode === "run" ? await awaitPages(ctx, modal, session) : [];
+    await showLink(ctx, session, url, options.noOpen, pages);
+    notePages(ctx, session, pages);
     ctx.io.warn(stillRunning(session));
     return EXIT.done;
   }
@@ -54,6 +58,7 @@ export async function attend(ctx: Context, modal: Modal, started: Started, optio
 /** Returns the session once it has ended, or nothing if the user has left something running in it. */
 async function stay(ctx: Context, modal: Modal, session: Session): Promise<Session | undefined> {
   using output = session.mode === "run" ? new Output(ctx, modal, session) : undefined;
+  using _ = announcePages(ctx, modal, session);
   let ended: Session | undefined;
   try {
     if (session.mode === "shell") {

@@ -7,6 +7,7 @@ import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
 import { parseData } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, resourcesOf } from "../../../lib/hub/plan/plan.ts";
+import { parsePort } from "../../../lib/hub/plan/ports.ts";
 import { type Mode, NO_GPU, parseInnerPath } from "../../../lib/hub/plan/values.ts";
 import { loadPlan } from "../../../lib/launch/plan_files.ts";
 import { pad } from "../../../lib/terminal/text.ts";
@@ -45,6 +46,7 @@ export async function draftPlan(ctx: Context, options: LaunchOptions, fields: Dr
     secrets: [...new Set([...saved.secrets ?? [], ...options.secret])],
     volume: options.volume,
     data: [...new Set([...saved.data ?? [], ...options.data.map(parseData)])],
+    ports: [...new Set([...saved.ports ?? [], ...options.port.map(parsePort)])],
   };
   // Arguments belong to their script, and neither belongs to a notebook or shell.
   if (given.script ? given.script !== saved.script : given.mode && given.mode !== "run") {

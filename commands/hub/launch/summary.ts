@@ -50,7 +50,8 @@ function limitsLine(plan: HubPlan, rates: Rates): string {
   const { total } = hourlyCost(resourcesOf(plan), rates);
   const seconds = longestSeconds(plan, total);
   const latest = `after ${formatElapsed(seconds)} (${formatUsd(total * seconds / 3600)})`;
-  if (plan.mode === "run") return `It stops with the script, or at the latest ${latest}.`;
+  const idles = plan.ports.length > 0 && plan.idle !== "off" ? `after ${plan.idle} idle, ` : "";
+  if (plan.mode === "run") return `It stops with the script, ${idles}or at the latest ${latest}.`;
   return plan.idle === "off"
     ? `Even if nobody uses it, it stops only ${latest}.`
     : `It stops itself after ${plan.idle} idle, or at the latest ${latest}.`;

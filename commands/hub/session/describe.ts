@@ -43,7 +43,8 @@ export function spentBy({ startedAt, usdPerHour }: Session): { seconds: number; 
 export function limitsOf(session: Session): string {
   const { mode, idleSeconds, maxSeconds } = session;
   const latest = `in ${formatElapsed(maxSeconds - spentBy(session).seconds)}`;
-  if (mode === "run") return `with the script, or ${latest}`;
+  const idles = session.ports && idleSeconds > 0 ? `after ${formatElapsed(idleSeconds)} idle, ` : "";
+  if (mode === "run") return `with the script, ${idles}or ${latest}`;
   return idleSeconds > 0 ? `after ${formatElapsed(idleSeconds)} idle, or ${latest}` : latest;
 }
 

@@ -2,6 +2,7 @@ import { CliError, messageOf } from "../../../lib/base/errors.ts";
 import { abortable } from "../../../lib/base/waiting.ts";
 import { endedJustNow, endingOf, waitForEnd } from "../../../lib/hub/session/ending.ts";
 import { claim } from "../../../lib/hub/session/link.ts";
+import type { Page } from "../../../lib/hub/session/pages.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { pastLogs } from "../../../lib/modal/logs.ts";
@@ -31,8 +32,15 @@ export async function reach(ctx: Context, modal: Modal, session: Session): Promi
 }
 
 /** Prints a session's link as the command's result, and opens it. */
-export async function showLink(ctx: Context, session: Session, url: string | undefined, noOpen = false): Promise<void> {
-  ctx.io.result({ ...sessionJson(session), url: url ?? null }, () => url ?? session.name);
+export async function showLink(
+  ctx: Context,
+  session: Session,
+  url: string | undefined,
+  noOpen = false,
+  pages: Page[] = [],
+): Promise<void> {
+  const lines = [url ?? session.name, ...pages.map((page) => page.url)];
+  ctx.io.result({ ...sessionJson(session), url: url ?? null, ...session.ports && { pages } }, () => lines.join("\n"));
   if (url && !noOpen && !await openBrowser(url)) ctx.io.note("Open that link in your browser.");
 }
 

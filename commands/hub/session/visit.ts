@@ -9,11 +9,13 @@ import { chooseSession } from "./choose.ts";
 import { explainEnding, pullHint, stillRunning } from "./describe.ts";
 import { followToEnd, sayHowItEnded } from "./follow.ts";
 import { reach, showLink } from "./link.ts";
+import { notePages, openPage } from "./pages.ts";
 import { requireTerminal, runShell } from "./terminal.ts";
 
 interface VisitOptions {
   session?: string;
   shell: boolean;
+  port?: number;
   noOpen: boolean;
 }
 
@@ -42,8 +44,10 @@ async function enter(
   ctx: Context,
   modal: Modal,
   session: Session,
-  { shell, noOpen }: VisitOptions,
+  { shell, port, noOpen }: VisitOptions,
 ): Promise<Session | undefined> {
+  if (port !== undefined) return void await openPage(ctx, modal, session, port, noOpen);
+  notePages(ctx, session, []);
   if (shell || session.mode === "shell" && !ctx.flags.json) {
     requireTerminal(ctx);
     return (await runShell(ctx, modal, session)).ended;

@@ -33,6 +33,10 @@ export const BASE_COMMANDS = [
   `RUN uv pip install --python ${TOOLS_FOLDER}/bin/python ${TOOLS.join(" ")}`,
   `RUN echo '${JSON.stringify(KERNEL)}' > ${TOOLS_FOLDER}/share/jupyter/kernels/python3/kernel.json`,
   `ENV PATH=${ENVIRONMENT_FOLDER}/bin:$PATH:${TOOLS_FOLDER}/bin`,
+  // A login shell, as under tmux or an editor, sets the PATH anew.
+  `RUN echo "PATH=$PATH" > /etc/profile.d/m-gpux.sh`,
+  // sshd does not start without it.
+  "RUN mkdir -p /run/sshd",
   // With these, a `uv run` or `uv pip` of the user's also works on the project's environment.
   `ENV UV_PYTHON=${ENVIRONMENT_FOLDER}/bin/python UV_PROJECT_ENVIRONMENT=${ENVIRONMENT_FOLDER}`,
   // A registry image's own would be handed the supervisor's command as its arguments.

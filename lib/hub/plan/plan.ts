@@ -2,9 +2,10 @@ import { z } from "zod";
 import { parseDuration } from "../../base/quantities.ts";
 import { parseGpu } from "../../cost/gpus.ts";
 import type { Resources } from "../../cost/prices.ts";
-import { planFormat, textField } from "../../launch/plan_format.ts";
+import { checked, planFormat, textField } from "../../launch/plan_format.ts";
 import { parseVariable } from "../environment/variables.ts";
 import { parseData } from "./data.ts";
+import { MAX_PORTS, parsePort } from "./ports.ts";
 import * as values from "./values.ts";
 
 const MAX_LIST_LENGTH = 200;
@@ -39,6 +40,8 @@ const schema = z.strictObject({
   pip: listOf(values.parsePackage).describe("more packages"),
   vars: listOf(parseVariable).describe("variables, as NAME=VALUE"),
   secrets: listOf(values.parseObjectName).describe("names of Modal secrets, set as variables"),
+  ports: z.array(z.int().transform(checked((port) => parsePort(String(port))))).max(MAX_PORTS).default([])
+    .describe("web pages to show, behind a token"),
   volume: textField(values.parseObjectName).default("auto").describe('holds /workspace; "auto" is this folder\'s own'),
   data: listOf(parseData).describe("more volumes, as VOLUME:PATH or VOLUME:PATH:rw"),
 }).refine(({ mode, script }) => mode !== "run" || script !== undefined, {

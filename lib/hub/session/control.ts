@@ -6,6 +6,8 @@ import type { Session } from "./sessions.ts";
 
 export type Message = Record<string, unknown>;
 
+export const CONNECT_COMMAND = ["python", `${SUPERVISOR_FOLDER}/connect.py`];
+
 export interface Channel extends Disposable {
   /** Queues a message. Those that pile up during one round trip go together. */
   send(message: Message): void;
@@ -16,7 +18,7 @@ export interface Channel extends Disposable {
 /** Only someone with the Modal account can run a command in the sandbox, so this needs no token of its own. */
 export async function openChannel(modal: Modal, { sandboxId }: Session): Promise<Channel> {
   const sandbox = await modal.sdk.sandboxes.fromId(sandboxId);
-  const process = await sandbox.exec(["python", `${SUPERVISOR_FOLDER}/connect.py`], { stderr: "ignore" });
+  const process = await sandbox.exec(CONNECT_COMMAND, { stderr: "ignore" });
   const reader = process.stdout.getReader();
   const hangUp = (): void => void reader.cancel().catch(() => {});
   let queued = "";
@@ -50,9 +52,14 @@ export async function openChannel(modal: Modal, { sandboxId }: Session): Promise
   };
 }
 
-export async function ask(modal: Modal, session: Session, op: "claim" | "stop"): Promise<Message> {
+export async function ask(
+  modal: Modal,
+  session: Session,
+  op: "claim" | "stop" | "admit" | "pages",
+  fields: Message = {},
+): Promise<Message> {
   using channel = await openChannel(modal, session);
-  channel.send({ op });
+  channel.send({ op, ...fields });
   for await (const reply of channel.replies) return reply;
   throw new Error("its supervisor did not answer");
 }

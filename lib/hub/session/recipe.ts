@@ -10,6 +10,7 @@ import { type Variables, variablesOf } from "../environment/variables.ts";
 import { defaultVolumeName, slugOf } from "../files/names.ts";
 import { dataMounts } from "../plan/data.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
+import { FIRST_GATE_PORT } from "../plan/ports.ts";
 import { MAX_SESSION_SECONDS } from "../plan/values.ts";
 import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, TOOLS_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import { SESSION_PREFIX, type Settings, settingsTags } from "./settings.ts";
@@ -58,6 +59,7 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     usdPerHour,
     idleSeconds: plan.idle === "off" ? 0 : parseDuration(plan.idle),
     maxSeconds: Math.ceil(maxSeconds),
+    ...plan.ports.length > 0 && { ports: plan.ports },
   };
   const data = dataMounts(plan.data, settings.volume);
   return {
@@ -74,7 +76,7 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     secrets: plan.secrets,
     variables: { ...variablesOf(plan.vars), ...buildRecord(environment) },
     command: supervisorCommand(plan, name, settings, rates, editableInstall(environment)),
-    ports: hasServer(plan) ? [JUPYTER_PORT] : [],
+    ports: [...hasServer(plan) ? [JUPYTER_PORT] : [], ...plan.ports.map((_, index) => FIRST_GATE_PORT + index)],
     timeoutSeconds: settings.maxSeconds + BACKSTOP_SECONDS,
   };
 }
@@ -103,6 +105,7 @@ function supervisorCommand(
     `--idle=${idleSeconds}`,
     `--max-time=${Math.min(parseDuration(plan.max_time), MAX_SESSION_SECONDS - BACKSTOP_SECONDS)}`,
     `--max-cost=${plan.max_cost}`,
+    ...plan.ports.flatMap((port, index) => ["--page", `${port}`, `0.0.0.0:${FIRST_GATE_PORT + index}`]),
     ...prepare ? [`--prepare=${prepare}`] : [],
     ...hasServer(plan) ? ["--listen", `0.0.0.0:${JUPYTER_PORT}`] : [],
     ...plan.mode === "run" ? ["--", ...scriptCommand(plan)] : [`--claim-within=${CLAIM_SECONDS}`],

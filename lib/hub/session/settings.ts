@@ -16,6 +16,8 @@ export interface Settings {
   idleSeconds: number;
   /** When the time or the money runs out. */
   maxSeconds: number;
+  /** Those of `--port`. Absent if there are none. */
+  ports?: number[];
 }
 
 export function settingsTags(settings: Settings): Record<string, string> {
@@ -26,6 +28,7 @@ export function settingsTags(settings: Settings): Record<string, string> {
     "m-gpux.usd-per-hour": settings.usdPerHour.toFixed(6),
     "m-gpux.idle-seconds": String(settings.idleSeconds),
     "m-gpux.max-seconds": String(settings.maxSeconds),
+    ...settings.ports && { "m-gpux.ports": settings.ports.join("-") },
   };
 }
 
@@ -40,5 +43,6 @@ export function readSettings(tags: Record<string, string>): Settings | undefined
     maxSeconds: Number(tags["m-gpux.max-seconds"]),
   };
   if (launch?.kind !== "hub" || !mode || !volume || !Object.values(figures).every(Number.isFinite)) return undefined;
-  return { mode, launch, volume, ...figures };
+  const ports = tags["m-gpux.ports"]?.match(/\d+/g)?.map(Number);
+  return { mode, launch, volume, ...figures, ...ports && { ports } };
 }

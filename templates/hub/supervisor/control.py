@@ -4,6 +4,11 @@ Both sides write one JSON object a line. The first is a request:
   {"op": "claim"}                           answered by {"token"}, which is null without Jupyter
   {"op": "stop"}                            answered by {}
   {"op": "shell", "size", "term", "cwd"}    continued as shell.py describes
+  {"op": "pages"}                           answered by {"token"}, which opens the pages of `--port`
+  {"op": "admit", "key", "editorFolder"}    answered by {"hostKey", "user"} or {"error"}
+  {"op": "ssh"}                             continued in SSH's own protocol, once sshd has greeted
+  {"op": "login"}                           from login.py, answered by {"environment", "workspace"}
+  {"op": "touch"}                           from login.py, answered by {}; restarts the idle clock
 """
 
 import json
@@ -15,6 +20,17 @@ from typing import Any
 from connect import OWN_FOLDER, SOCKET_NAME
 from session import Session
 from shell import run_shell
+from ssh_server import SHELL
+
+
+def admit(session: Session, request: dict[str, Any]) -> dict[str, object]:
+    session.touch()
+    try:
+        if request.get("editorFolder"):
+            session.editors.restore(request["editorFolder"])
+        return session.ssh.admit(request["key"])
+    except OSError as error:
+        return {"error": str(error)}
 
 
 def serve_control(session: Session) -> None:
@@ -32,6 +48,18 @@ def serve_control(session: Session) -> None:
                 session.end("requested", 0)
             elif request.get("op") == "shell":
                 run_shell(session, request, messages, self.send)
+            elif request.get("op") == "pages":
+                self.send({"token": session.pages.token})
+            elif request.get("op") == "admit":
+                self.send(admit(session, request))
+            elif request.get("op") == "ssh":
+                session.ssh.serve(self.connection)
+            elif request.get("op") == "login":
+                environment = {**session.environment, "SHELL": str(SHELL)}
+                self.send({"environment": environment, "workspace": str(session.workspace)})
+            elif request.get("op") == "touch":
+                session.touch()
+                self.send({})
 
         def send(self, message: dict[str, object]) -> None:
             self.wfile.write(json.dumps(message).encode() + b"\n")

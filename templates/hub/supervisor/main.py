@@ -9,7 +9,6 @@ import json
 import os
 import signal
 import sys
-import time
 from pathlib import Path
 
 import processes
@@ -45,6 +44,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--claim-within", type=float, default=0, help="seconds in which the launcher must connect")
     parser.add_argument("--prepare", help="a shell command that installs the project, before any work")
     parser.add_argument("--listen", help="HOST:PORT for Jupyter")
+    parser.add_argument("--page", nargs=2, action="append", default=[], metavar=("PORT", "HOST:PORT"))
     options = parser.parse_args(words[:split])
     options.command = words[split + 1 :]
     return options
@@ -57,7 +57,7 @@ def limit_reached(options: argparse.Namespace, session: Session, usage: Usage) -
         return "max-cost"
     if options.claim_within and not session.claimed and usage.seconds >= options.claim_within:
         return "unclaimed"
-    if options.idle and time.monotonic() - session.last_active >= options.idle:
+    if options.idle and session.has_idled_for(options.idle):
         return "idle"
     return None
 
@@ -107,6 +107,8 @@ def main() -> int:
     try:
         if options.listen:
             session.start_server(NotebookServer(options.listen, session.workspace))
+        for port, listen in options.page:
+            session.pages.show(int(port), listen)
         serve_control(session)
         session.begin(options.prepare, options.command)
         watch(options, session, usage)

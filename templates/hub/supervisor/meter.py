@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import psutil
+from editors import belongs_to_editor
 from processes import descendants
 
 BUSY_CORES = 0.25
@@ -39,8 +40,9 @@ class Meter:
         self._cpu = Counter()
         self._writes = Counter()
 
-    def read(self, unwatched: int | None) -> Load:
-        """The load since the last reading. The process `unwatched` adds to it, but cannot make it busy."""
+    def read(self, server_pid: int | None) -> Load:
+        """The load since the last reading. Jupyter's server and an editor's add to it, but cannot make it busy."""
+        unwatched = {server_pid}
         cpu_seconds, written, memory = {}, {}, 0
         for process in descendants():
             with contextlib.suppress(psutil.Error):
@@ -48,9 +50,11 @@ class Meter:
                 cpu_seconds[process.pid] = sum(process.cpu_times()[:4])
                 memory += process.memory_info().rss
                 written[process.pid] = bytes_written(process)
+                if any(map(belongs_to_editor, process.cmdline()[:1])):
+                    unwatched.add(process.pid)
         cores, writes = self._cpu.rates(cpu_seconds), self._writes.rates(written)
-        computes = sum(rate for pid, rate in cores.items() if pid != unwatched) >= BUSY_CORES
-        downloads = sum(rate for pid, rate in writes.items() if pid != unwatched) >= BUSY_BYTES_PER_SECOND
+        computes = sum(rate for pid, rate in cores.items() if pid not in unwatched) >= BUSY_CORES
+        downloads = sum(rate for pid, rate in writes.items() if pid not in unwatched) >= BUSY_BYTES_PER_SECOND
         return Load(sum(cores.values()), memory / 2**30, computes or downloads)
 
 

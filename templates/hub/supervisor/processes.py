@@ -11,6 +11,7 @@ from collections.abc import Container, Iterable
 from pathlib import Path, PurePath
 
 import psutil
+from editors import belongs_to_editor
 
 PR_SET_CHILD_SUBREAPER = 36
 INTERPRETER = re.compile(r"python[\d.]*|bash|sh|zsh|node|Rscript|julia|perl|ruby")
@@ -60,7 +61,7 @@ def is_script(command: list[str], cwd: Path) -> bool:
     A prompt, a kernel and an installed tool such as tensorboard can wait for ever, so they count only while they
     use the CPU or a GPU.
     """
-    if not command or not INTERPRETER.fullmatch(PurePath(command[0]).name):
+    if not command or not INTERPRETER.fullmatch(PurePath(command[0]).name) or belongs_to_editor(command[0]):
         return False
     words = iter(command[1:])
     for word in words:
@@ -74,7 +75,7 @@ def is_script(command: list[str], cwd: Path) -> bool:
         elif not word.startswith("-"):
             path = PurePath(word)
             installed = path.is_absolute() and (path.parent.name == "bin" or "site-packages" in path.parts)
-            return not installed and path.parent != OWN_FOLDER
+            return not installed and path.parent != OWN_FOLDER and not belongs_to_editor(word)
     return False
 
 

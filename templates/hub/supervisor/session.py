@@ -12,9 +12,13 @@ import gpu
 import processes
 import psutil
 import saving
+from editors import Keeper
 from job import Job, NotStartedError
 from meter import Meter
 from notebook_server import NotebookServer
+from pages import Pages
+from saves import last_save
+from ssh_server import SshServer
 from usage import Sample
 
 # Modal kills a container 30 seconds after its notice of a preemption, and the report has to be written by then.
@@ -40,6 +44,9 @@ class Session:
         self.ended = threading.Event()
         self.reason = ""
         self.exit_code = 0
+        self.ssh = SshServer()
+        self.editors = Keeper(workspace, self.ended)
+        self.pages = Pages(on_visit=self.touch)
         self._ending = threading.Lock()
         self._meter = Meter()
 
@@ -76,19 +83,30 @@ class Session:
     def touch(self) -> None:
         self.last_active = time.monotonic()
 
+    def has_idled_for(self, seconds: float) -> bool:
+        """A save over SSH is found only by a search, so that is made once nothing else has kept the session awake."""
+        quiet = time.monotonic() - self.last_active
+        if quiet >= seconds and self.ssh.connected_until > (since := time.time() - seconds):
+            if saved_at := last_save(self.workspace, after=since, until=self.ssh.connected_until + 1):
+                self.last_active = max(self.last_active, time.monotonic() - (time.time() - saved_at))
+                return False
+        return time.monotonic() - self.last_active >= seconds
+
     def observe(self) -> Sample:
         """Takes one look at everything, and restarts the idle clock if any of it is at work."""
         running = [job.process.pid for job in self.jobs if job.process.returncode is None]
-        if running:
+        # A program that serves a page waits for visitors, so it counts only while it works.
+        waiting = {process.pid for process in self.pages.servers()}
+        if {*running, *(script.pid for script in processes.scripts())} - waiting:
             self.touch()
         server_pid = self.server.pid if self.server else None
         processes.reap_orphans(awaited={server_pid, *running, *self.shells})
         # An open tab keeps the server itself a little busy.
-        load = self._meter.read(unwatched=server_pid)
+        load = self._meter.read(server_pid)
         gpus = gpu.read_gpus()
         server_active = self.server is not None and self.server.is_active()
         gpu_works = any(each.is_working for each in gpus)
-        if server_active or gpu_works or load.is_busy or processes.scripts():
+        if server_active or gpu_works or load.is_busy:
             self.touch()
         return Sample(gpus, load.logical_cores, load.memory_gib)
 
@@ -98,7 +116,7 @@ class Session:
 
     def end(self, reason: str, exit_code: int) -> None:
         """The first reason given stands."""
-        if reason == "idle" and self.script:
+        if reason == "idle" and self.script and self.script.process.returncode is not None:
             # The script has ended, and what it left behind only waits.
             reason, exit_code = "finished", self.script.wait()
         with self._ending:
@@ -116,6 +134,7 @@ class Session:
         if self.server and self.reason != "idle":
             self.server.await_autosave()
         processes.wait_for(savers, started + SAVE_SECONDS)
+        self.editors.finish(started + SAVE_SECONDS - time.monotonic())
         processes.stop_all(self.shells, min(time.monotonic() + QUIT_SECONDS, started + KILL_SECONDS))
 
     def _end_after(self, script: Job) -> None:

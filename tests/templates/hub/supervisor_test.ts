@@ -59,6 +59,8 @@ Deno.test("a user's script is told from programs that only wait", () =>
     ["/usr/local/bin/python3.12 -u /workspace/a/train.py -m big", true],
     ["/bin/bash ./bin/prepare", true],
     ["python -m gpu", true],
+    ["/root/.vscode-server/bin/1/node out/server-main.js", false],
+    ["python /root/.cursor-server/extensions/ruff/server.py", false],
     ["python -W ignore -um gpu", true],
     ["bash", false],
     ["bash --rcfile my.rc -o vi", false],

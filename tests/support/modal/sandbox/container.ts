@@ -15,6 +15,13 @@ const IDLE_GPU = {
   "driver_version": "595.80",
 };
 
+/** As root, sshd needs the image's /run/sshd and records logins, so it gets a /run and a /var/log of its own. */
+const SSHD = `#!/bin/sh
+[ "$(id -u)" = 0 ] || exec /usr/sbin/sshd "$@"
+own='mount -t tmpfs none /run && mount -t tmpfs none /var/log && mkdir /run/sshd && exec /usr/sbin/sshd "$@"'
+exec unshare --mount sh -c "$own" sh "$@"
+`;
+
 /**
  * A task's processes, run on this machine under a scratch root. That needs no privileges, because a program is only
  * told where things are: an argument, variable or working directory inside a mount is moved under the root, and
@@ -36,6 +43,7 @@ export class Container {
     this.task = task;
     this.bin = join(root, "bin");
     for (const folder of ["bin", "root", "tmp"]) Deno.mkdirSync(join(root, folder), { recursive: true });
+    Deno.writeTextFileSync(join(this.bin, "sshd"), SSHD, { mode: 0o755 });
     if (task.gpuType) this.#installNvidiaSmi();
   }
 
