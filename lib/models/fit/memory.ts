@@ -28,6 +28,8 @@ const DOUBT = 0.5;
 /** How far off the size of a cache may be, as a share of it, where we do not follow vLLM's layout exactly. */
 const LAYOUT_DOUBT = 0.25;
 
+const HEAD_CAVEAT = "there is room if its files include a prediction head that vLLM skips, and some copies have none";
+
 /** The most that the base overhead covers. These are vLLM's defaults on small GPUs. */
 const SMALL_BATCH = { tokens: 2048, sequences: 256 };
 
@@ -91,7 +93,8 @@ export function estimate(model: Model, gpu: Gpu, context: number, settings: Engi
 
   const blocked = findObstacle(model, gpu, card, settings);
   const obstacle = blocked ?? lengthObstacle(model.shape, context);
-  const caveat = findDoubt(model, card, layout.shards);
+  const restsOnHead = needed > safePool && needed <= poolBytes - doubt;
+  const caveat = findDoubt(model, card, layout.shards) ?? (restsOnHead ? HEAD_CAVEAT : undefined);
   const fits = !obstacle && needed <= poolBytes;
   return {
     gpu,

@@ -5,6 +5,7 @@ import { findLocalServers } from "../../../lib/serve/local/servers.ts";
 import { newUser } from "../../support/cli.ts";
 import { installFakeVllm, REPLY, startEngine } from "../../support/engine.ts";
 import { startHub } from "../../support/huggingface.ts";
+import { TEMPLATES } from "../../support/huggingface/templates.ts";
 import { allEnded, startLocalServer } from "../../support/local_server.ts";
 import { inTerminal, KEYS } from "../../support/terminal.ts";
 import { eventually, freePort } from "../../support/wait.ts";
@@ -93,7 +94,7 @@ Deno.test("it waits for an upstream that starts later, and one that is killed is
 Deno.test("serve local with vllm on PATH", async (t) => {
   await using hub = startHub();
   hub.add("acme/base", { config: {}, files: { "tokenizer_config.json": "{}" } });
-  hub.add("acme/Qwen3-chat", { config: {}, files: { "chat_template.jinja": "{{ messages }}" } });
+  hub.add("acme/Qwen3-chat", { config: {}, files: { "chat_template.jinja": TEMPLATES.json } });
   await using user = await newUser(hub.env);
   const vllm = await withVllm(user);
   const lastArgs = () => vllm.starts().at(-1).args;

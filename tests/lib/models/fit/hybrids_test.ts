@@ -132,6 +132,7 @@ Deno.test("a prediction head counts only with speculation, and a fit that rests 
   const near = estimateOf(FLASH, "RTX-PRO-6000", 131_072, few);
   assert.ok(near.requestBytes < near.poolBytes - near.overheadBytes / 2);
   assert.equal(near.verdict, "tight");
+  assert.match(explainVerdict("It", near), /prediction head/);
 });
 
 Deno.test("speculation is read in each of vLLM's spellings", () => {
