@@ -46,7 +46,7 @@ const PAGE = `<!doctype html>
       <span>Paused, so that this tab does not keep a GPU awake. Resuming wakes a deployment that has no gate.</span>
       <button id="resume">Resume</button>
     </p>
-    <p class="notice" id="asleep">The GPU is asleep, and this page leaves it so. A message wakes it, and it then bills.</p>
+    <p class="notice" id="asleep">The GPU is asleep and costs nothing. Sending a message wakes it.</p>
     <p class="notice" id="problem" role="alert" hidden></p>${CHAT_HTML}
     <div class="grid live">${CHARTS.join("")}
     </div>

@@ -74,6 +74,12 @@ function describeReply({ sentAt, firstAt, lastAt, tokens, finish }) {
   ].filter(Boolean).join(" · ");
 }
 
+// Models put empty lines before their reasoning and their answer.
+function write(part, piece) {
+  const text = part.firstChild ? piece : piece.trimStart();
+  if (text) part.append(text);
+}
+
 function absorb(reply, { error, choices, usage }) {
   if (error) throw new Error(error.message ?? error);
   const { delta = {}, finish_reason } = choices?.[0] ?? {};
@@ -83,11 +89,9 @@ function absorb(reply, { error, choices, usage }) {
     reply.firstAt ??= reply.lastAt;
     reply.tokens++;
   }
-  if (thought) {
-    reply.reasoning.hidden = false;
-    reply.thought.append(thought);
-  }
-  if (delta.content) reply.answer.append(reply.answer.firstChild ? delta.content : delta.content.trimStart());
+  write(reply.thought, thought ?? "");
+  write(reply.answer, delta.content ?? "");
+  reply.reasoning.hidden = !reply.thought.firstChild;
   reply.tokens = usage?.completion_tokens ?? reply.tokens;
   reply.finish = finish_reason ?? reply.finish;
 }

@@ -66,7 +66,7 @@ dt { grid-column: 1; overflow-wrap: anywhere; }
 .gauge { height: 6px; border-radius: 3px; background: linear-gradient(to right, var(--green) var(--share), var(--edge) 0); }
 
 #chat, #turns { display: grid; grid-template-columns: minmax(0, 1fr); gap: 10px; }
-#key { flex: 0 1 220px; min-width: 0; }
+#key { flex: 1 1 120px; min-width: 0; max-width: 220px; }
 #turns { max-height: 50vh; overflow-y: auto; white-space: pre-wrap; overflow-wrap: anywhere; }
 .asked { justify-self: end; max-width: 80%; padding: 6px 12px; border-radius: 10px; background: var(--page); }
 .turn details { margin-bottom: 6px; padding-left: 10px; border-left: 2px solid var(--edge); color: var(--muted); }
