@@ -1,13 +1,13 @@
 import { CliError } from "../../../lib/base/errors.ts";
 import { formatCount, plural } from "../../../lib/base/format.ts";
-import { listModels } from "../../../lib/serve/api/client.ts";
+import { ApiError } from "../../../lib/serve/api/errors.ts";
 import { figuresOf } from "../../../lib/serve/batch/figures.ts";
 import { type CheckedJob, checkInput, type InputOptions } from "../../../lib/serve/batch/input.ts";
 import { Output } from "../../../lib/serve/batch/output.ts";
 import { BatchRun } from "../../../lib/serve/batch/run.ts";
 import type { Context } from "../../framework/mod.ts";
-import { checkModels, wakeServer } from "../awake.ts";
-import { findServer, type ServerOptions } from "../server.ts";
+import { awakeModels, identifyServer } from "../awake.ts";
+import type { ServerOptions } from "../server.ts";
 import { watchCost } from "./cost.ts";
 import { showProgress, showSummary, type Summary } from "./view.ts";
 
@@ -39,16 +39,16 @@ export async function runBatch(ctx: Context, options: BatchOptions): Promise<num
 
 async function sendRows(ctx: Context, options: BatchOptions, job: CheckedJob, output: Output): Promise<number> {
   const { io } = ctx;
-  const server = await findServer(ctx, options);
+  const server = await identifyServer(ctx, options);
   const { target, url, key } = server;
   const api = { url, key, signal: ctx.signal };
   using cost = await watchCost(ctx, target);
-  await wakeServer(ctx, server);
-  const models = await listModels(api);
-  checkModels(url, job.models, models);
+  const [main] = await awakeModels(ctx, server, [...job.models]).catch((error: unknown) => {
+    throw error instanceof ApiError && error.status === 429 ? resumable(error) : error;
+  });
 
   const run = new BatchRun(api, job, output, {
-    model: models[0] ?? "",
+    model: main?.id ?? "",
     concurrency: options.concurrency,
     containers: target.kind === "deployment" ? target.deployment.maxContainers : 1,
     onFailure(line, reason): void {
@@ -74,6 +74,10 @@ async function sendRows(ctx: Context, options: BatchOptions, job: CheckedJob, ou
   showSummary(io, { out: output.name, total, done: output.answered, failed, cutOff, ...figures, stopped }, startUsd);
   if (cost) io.note(cost.afterwards);
   if (!stop) return failed > 0 ? 1 : 0;
-  const nextStep = `${stop.nextStep ?? ""} Run the same command again to go on from here.`.trim();
-  throw new CliError(stop.message, { nextStep, exitCode: stop.exitCode, cause: stop });
+  throw resumable(stop);
+}
+
+function resumable(cause: CliError): CliError {
+  const nextStep = `${cause.nextStep ?? ""} Run the same command again to go on from here.`.trim();
+  return new CliError(cause.message, { nextStep, exitCode: cause.exitCode, cause });
 }

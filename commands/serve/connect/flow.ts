@@ -1,14 +1,13 @@
 import { CliError, usageError } from "../../../lib/base/errors.ts";
 import { formatCount } from "../../../lib/base/format.ts";
 import { shellQuote } from "../../../lib/base/quoting.ts";
-import { describeModels } from "../../../lib/serve/api/client.ts";
 import { type Client, type ClientName, CLIENTS, type Settings } from "../../../lib/serve/connect/clients.ts";
 import { type Facts, factsOfPlan, mismatches, probeTools } from "../../../lib/serve/connect/facts.ts";
 import { findProgram, runProgram } from "../../../lib/serve/connect/program.ts";
 import { readDeployedPlan } from "../../../lib/serve/deploy/deployed_plan.ts";
 import type { Context } from "../../framework/mod.ts";
-import { checkModels, wakeServer } from "../awake.ts";
-import { findServer, type Server, type ServerOptions } from "../server.ts";
+import { awakeModels, identifyServer } from "../awake.ts";
+import type { Server, ServerOptions } from "../server.ts";
 import { remedies } from "./remedies.ts";
 
 /** For an engine that does not tell its own. */
@@ -29,7 +28,7 @@ export async function connectClient(ctx: Context, options: ConnectOptions): Prom
     throw usageError("Nothing is started, so nothing takes what follows `--`", "Leave that out.");
   }
   const program = starts ? await findProgram(options.client, client) : undefined;
-  const server = await findServer(ctx, options);
+  const server = await identifyServer(ctx, options);
   const { model, context, hasTools = true } = await learnFacts(ctx, server, client, options.model, starts);
   if (client.context && context === undefined) {
     ctx.io.warn(
@@ -74,16 +73,14 @@ async function learnFacts(
     const planned = await review(factsOfPlan(plan));
     if (!starts && (!client.context || planned.context !== undefined)) return planned;
   }
-  await wakeServer(ctx, server);
-  const api = { url, key, signal: ctx.signal };
-  const models = await describeModels(api);
-  checkModels(url, asked === undefined ? [] : [asked], models.map(({ id }) => id));
+  const models = await awakeModels(ctx, server, asked === undefined ? [] : [asked]);
   const model = asked ?? models[0]?.id ?? "";
   return await review({
     model,
     // An adapter has the context of the model that it adapts.
-    context: models.find(({ id }) => id === model)?.context ?? models[0]?.context,
-    hasTools: client.context && await probeTools(api, model),
+    context: models.find(({ id }) => id === model)?.context ?? models[0]?.context ??
+      (plan && factsOfPlan(plan).context),
+    hasTools: client.context && await probeTools({ url, key, signal: ctx.signal }, model),
   });
 }
 

@@ -14,7 +14,7 @@ import type { Target } from "../target.ts";
 /** The format that most open models have learnt, for one whose family we do not know. */
 const USUAL_PARSER = ["--enable-auto-tool-choice", "--tool-call-parser", "hermes"];
 /** Fields of a plan that the command gives in another way, or that a deploy works out again. */
-const NOT_REPEATED = ["name", "vllm_args", "tool_parser", "reasoning_parser"];
+const NOT_REPEATED = ["name", "gate", "vllm_args", "tool_parser", "reasoning_parser"];
 
 export interface Situation {
   target: Target;
@@ -42,7 +42,7 @@ export async function remedies(ctx: Context, situation: Situation, found: Mismat
   const commandLine = (words: string[]): string => onAccount(["m-gpux", ...words].map(shellQuote).join(" "), ctx.flags);
   const isOwn = local || target.kind === "deployment";
   const coder = PRESETS.find((preset) =>
-    /coder/i.test(preset.model) && preset.context >= enough && preset.model !== model
+    /coding/.test(preset.summary) && preset.context >= enough && preset.model !== model
   );
   return [
     isOwn ? "  To mend that, serve it again:" : "  To mend that, its owner can serve it again:",

@@ -64,8 +64,14 @@ export async function listModels(api: Api): Promise<string[]> {
   return (await describeModels(api)).map(({ id }) => id);
 }
 
-/** Like `listModels`, with the context length of each model whose engine tells it. */
-export async function describeModels(api: Api): Promise<{ id: string; context?: number }[]> {
+export interface ServedModel {
+  id: string;
+  /** In tokens, if the engine tells it. */
+  context?: number;
+}
+
+/** Like `listModels`, with more about each. */
+export async function describeModels(api: Api): Promise<ServedModel[]> {
   const reply = await readJson(api, await requestOk(api, "/v1/models"));
   if (isObject(reply) && Array.isArray(reply.data)) {
     return reply.data.filter(isObject).flatMap(({ id, max_model_len: length }) =>

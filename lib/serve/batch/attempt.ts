@@ -37,7 +37,7 @@ export async function attempt(api: Api, route: string, payload: unknown): Promis
 
   const error = refusal(api.url, response, typeof body === "string" ? { message: body } : body);
   if (status === 429) return tooMany(headers, body, error);
-  if ([401, 403].includes(status)) return { kind: "stop", error };
+  if ([401, 403].includes(status) || (status === 503 && isFinal(headers))) return { kind: "stop", error };
   if ([404, 405, 501].includes(status)) {
     const nextStep = `This model may not serve ${route}. With --prompt, choose another --task.`;
     return { kind: "stop", error: new CliError(error.message, { nextStep }) };
@@ -47,11 +47,15 @@ export async function attempt(api: Api, route: string, payload: unknown): Promis
   return { kind: "fault", outcome: failure, isOutage: status !== 500 && !response.ok };
 }
 
+function isFinal(headers: Headers): boolean {
+  return headers.get("x-should-retry") === "false";
+}
+
 function tooMany(headers: Headers, body: unknown, error: ApiError): Attempt {
   const after = headers.get("retry-after") ?? "";
   const waitMs = (/^[\d.]+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now()) || 0;
   const { code, type } = isObject(body) && isObject(body.error) ? body.error : {};
-  const isSpent = SPENT.some((name) => name === code || name === type) || headers.get("x-should-retry") === "false" ||
+  const isSpent = SPENT.some((name) => name === code || name === type) || isFinal(headers) ||
     /spend(ing)? limit/i.test(error.message);
   if (!isSpent && waitMs <= MAX_WAIT_MS) return { kind: "busy", waitMs: waitMs > 0 ? waitMs : 1000 };
 

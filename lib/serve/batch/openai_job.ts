@@ -1,5 +1,5 @@
 /** OpenAI's batch format: a request on each line in, and a response on each line out. */
-import { hash } from "node:crypto";
+import { crc32 } from "node:zlib";
 import { isObject, type JsonObject } from "../../../proxy/formats/json.ts";
 import { TASK_ROUTES } from "../../../proxy/formats/tasks.ts";
 import { usageError } from "../../base/errors.ts";
@@ -83,7 +83,7 @@ function faultOf({ custom_id: id, method = "POST", url, body }: JsonObject): str
 
 /** Sorts a number for each id, as a set of a million ids would take more memory than all the rest. */
 function checkUnique(path: string, table: Table, count: number): void {
-  const digest = ({ fields }: Row): number => parseInt(hash("md5", String(fields.custom_id), "hex").slice(0, 8), 16);
+  const digest = ({ fields }: Row): number => crc32(String(fields.custom_id));
   const digests = new Uint32Array(count);
   table.rows().forEach((row, index) => digests[index] = digest(row));
   const repeated = new Set(digests.sort().filter((each, index) => each === digests[index - 1]));

@@ -66,7 +66,8 @@ export class BatchRun {
   /** @throws Whatever made it stop early. The output is in order even then. */
   async run(): Promise<void> {
     const { concurrency, containers } = this.options;
-    this.#pace = new Pace(concurrency ?? ((await this.#stats())?.max_inflight_limit ?? MAX_INFLIGHT) * containers);
+    const admitted = concurrency ?? (containers === 1 ? (await this.#stats())?.max_inflight_limit : undefined);
+    this.#pace = new Pace(admitted ?? MAX_INFLIGHT * containers);
     this.output.tidy();
     const rows = this.#rowsToSend();
     const finished = new AbortController();

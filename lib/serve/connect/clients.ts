@@ -185,7 +185,7 @@ export const CLIENTS = {
   opencode: {
     title: "opencode",
     install: "npm install -g opencode-ai",
-    context: { opening: 10_000, enough: 32 * 1024 },
+    context: { opening: 8000, enough: 32 * 1024 },
     needsTools: true,
     settings: opencode,
   },

@@ -6,7 +6,7 @@ import { type Api, readJson, request } from "../api/client.ts";
 import { reasonIn, refusal } from "../api/errors.ts";
 import type { ServePlan } from "../plan/plan.ts";
 import { servedName, vllmCommand } from "../plan/vllm.ts";
-import type { Client } from "./clients.ts";
+import { type Client, outputLimit } from "./clients.ts";
 
 /** What is not known is absent. */
 export interface Facts {
@@ -18,7 +18,7 @@ export interface Facts {
 export interface Mismatch {
   lacks: "context" | "tools";
   message: string;
-  /** The client cannot work at all, as opposed to working badly. */
+  /** The client cannot do its work, as opposed to doing it badly. */
   isFatal: boolean;
 }
 
@@ -56,7 +56,7 @@ export function mismatches(
   if (needs && context !== undefined && context < needs.enough) {
     const message = `The context of ${formatCount(context)} tokens is too small for ${title}, which opens with about ` +
       `${formatCount(needs.opening)} and needs ${formatCount(needs.enough)} to work well.`;
-    found.push({ lacks: "context", message, isFatal: context <= needs.opening });
+    found.push({ lacks: "context", message, isFatal: context - outputLimit(context) <= needs.opening });
   }
   if (needsTools && hasTools === false) {
     const message = `${model} is served with no tool parser, so ${title} cannot read or change files.`;

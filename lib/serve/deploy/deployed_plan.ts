@@ -10,7 +10,7 @@ export async function readDeployedPlan(modal: Modal, deployment: Deployment): Pr
   const state = await findState(modal);
   const revision = state && await readRevision(state, deployment);
   try {
-    return revision && "plan" in revision ? SERVE_PLAN.validate(revision.plan, "the deployed plan") : undefined;
+    return revision?.plan ? SERVE_PLAN.validate(revision.plan, "the deployed plan") : undefined;
   } catch (error) {
     if (!(error instanceof CliError)) throw error;
   }

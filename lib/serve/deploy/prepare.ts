@@ -67,6 +67,7 @@ export function revisionOf(
   return {
     id,
     model: servedName(plan),
+    plan,
     functions: functions.map(({ role, ...parts }) =>
       defineFunction(role.spec, {
         ...parts,

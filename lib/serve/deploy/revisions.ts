@@ -15,6 +15,8 @@ export interface Revision {
   id: string;
   /** What clients send as `model`. */
   model: string;
+  /** As the m-gpux that deployed it had it. `readDeployedPlan` checks it. */
+  plan?: unknown;
   functions: Definition[];
   tags: Record<string, string>;
   /** The next version takes these over. */

@@ -62,6 +62,7 @@ Deno.test("serve batch wakes a deployment only for rows that it can send, and pr
   await user.write("other.jsonl", jsonl([chatLine(1)]));
   const misnamed = await batch("other.jsonl", "--out", "other-out.jsonl");
   assert.match(misnamed.stderr, /has no model "test-model"[^]*--model with one of: Qwen\/Qwen3-8B/);
+  assert.equal(scene.vllm.starts().length, 0);
   await assert.rejects(user.read("other-out.jsonl"), Deno.errors.NotFound);
 
   await user.write("in.csv", "text,stars\ngood,5\nbad,1\n");
@@ -72,6 +73,14 @@ Deno.test("serve batch wakes a deployment only for rows that it can send, and pr
   const { json } = await batch("other.jsonl", "--out", "other-out.jsonl", "--model", MODEL, "--json");
   assert.ok(json.usd >= 0.95 * json.seconds / 3600 && json.usd < 0.1, JSON.stringify(json));
   assert.ok(Math.abs(json.usdPerMillionTokens * 8 / 1e6 / json.usd - 1) < 1e-4);
+
+  await scene.deploy(MODEL, "--daily-cap", "0.000001", "--no-wait");
+  const capped = await eventually(async () => {
+    const result = await batch("in.csv", "--prompt", "{stars}", "--out", `${crypto.randomUUID()}.csv`);
+    return result.code !== 0 && result;
+  });
+  assert.equal(capped.code, 1);
+  assert.match(capped.stderr, /reached its daily cap[^]*00:00 UTC[^]*Run the same command again/);
 
   await user.ok(["serve", "stop", "--yes"]);
   assert.partialDeepStrictEqual((await batch(...asking, "--json")).json, { done: 2, promptTokens: 0, usd: 0 });

@@ -3,6 +3,8 @@ import { parse } from "smol-toml";
 import { CLIENTS, outputLimit } from "../../../lib/serve/connect/clients.ts";
 import { KEY, serve } from "../../proxy/harness.ts";
 import { newUser } from "../../support/cli.ts";
+import { checkCommandLine } from "../../support/command_line.ts";
+import { deployScene, MODEL } from "../../support/deploying.ts";
 
 const AWKWARD_MODEL = `it's "a" $(model) \\ 模型`;
 const NO_PARSER = {
@@ -77,6 +79,29 @@ Deno.test("serve connect", async (t) => {
     connect.kill("SIGTERM");
     assert.equal((await connect.finished).code, 9);
   });
+});
+
+Deno.test("serve connect finds what is wrong before it wakes a deployment, and its command mends it", async () => {
+  await using scene = await deployScene();
+  const { user, modal } = scene;
+  await scene.deploy(MODEL, "--context", "8K", "--daily-cap", "5", "--name", "mine", "--no-wait", "--", "--seed", "1");
+  const absent = await user.run(["serve", "connect", "opencode"], { env: { PATH: user.cwd } });
+  assert.match(absent.stderr, /no `opencode` on PATH[^]*npm install -g opencode-ai/);
+
+  await user.install("codex", RECORDER);
+  const { code, stderr } = await user.run(["serve", "connect", "codex"]);
+  assert.equal(code, 1);
+  assert.match(stderr, /context of 8,192 tokens is too small for Codex/);
+  assert.match((await user.ok(["serve", "connect", "continue"])).stdout, /contextLength: 8192/);
+  assert.equal(modal.runningTasks().length, 0);
+
+  const [mend, other] = stderr.match(/m-gpux serve deploy .*/g);
+  assert.equal(mend, `m-gpux serve deploy ${MODEL} --name mine --daily-cap 5 --context 32K -- --seed 1`);
+  assert.equal(await checkCommandLine(other), 1);
+  await scene.deploy("--no-wait", ...mend.split(" ").slice(3));
+  const mended = await user.run(["serve", "connect", "codex"]);
+  assert.ok(mended.json.args.includes("model_context_window=32768"), mended.stderr);
+  assert.doesNotMatch(mended.stderr, /too small/);
 });
 
 Deno.test("no client has the key in an argument or a file, or asks for more than the context", () => {

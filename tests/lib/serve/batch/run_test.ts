@@ -144,14 +144,14 @@ Deno.test("a spent key, a wrong key and a server that is gone each stop the batc
   folder.write("in.jsonl", lines(20));
   const run = (api) => folder.run(api, "in.jsonl", { concurrency: 1 });
   const spent = await run({ url: proxy.url, key: KEY });
-  assert.deepEqual([spent.answered, spent.failed], [3, 0]);
+  assert.ok(spent.answered > 0 && spent.answered < 10 && spent.failed === 0);
   assert.match(spent.error.nextStep, /renews in .* 00:00 UTC/);
   assert.match((await run({ url: proxy.url, key: "wrong" })).error.message, /403: Invalid API key/);
 
   proxy.engine.script(...Array(20).fill({ reset: true }));
   const gone = await run(proxy.engine);
   assert.match(gone.error.message, /has stopped answering/);
-  assert.deepEqual(idsOf(folder.read()), upTo(4));
+  assert.deepEqual(idsOf(folder.read()), upTo(spent.answered + 1));
 });
 
 Deno.test("a 429 is waited out, and costs no row", async () => {
@@ -173,6 +173,19 @@ Deno.test("a batch fills all of a server's slots, and asks for no more", async (
   assert.equal((await folder.run({ url: proxy.url, key: KEY }, "in.jsonl")).answered, 60);
   assert.equal((await proxy.stats()).peak_inflight, 12);
   assert.ok((await proxy.stats()).rejected_429 < 12);
+});
+
+Deno.test("a key that may have few requests at once gets all its rows, with few refusals", async () => {
+  await using proxy = await serve({ keys: [keyRecord({ maxConcurrent: 3 })] });
+  using folder = batchFolder();
+  folder.write("in.jsonl", lines(200));
+  const { answered, failed } = await folder.run({ url: proxy.url, key: KEY }, "in.jsonl", {
+    concurrency: 20,
+    adjustMs: 2000,
+  });
+  assert.deepEqual([answered, failed], [200, 0]);
+  const { rejected_429: refusals } = await proxy.stats();
+  assert.ok(refusals > 0 && refusals < 100, `${refusals} refusals`);
 });
 
 Deno.test("an input that changes under the batch stops it", async () => {

@@ -28,10 +28,14 @@ export function batchFolder() {
     );
 
   /** Gives the run's tally, with `error` if it stopped. Only a proxy, which takes a key, has figures to go by. */
-  async function run(api, name, { out = "out.jsonl", concurrency = api.key ? undefined : 8, ...options } = {}) {
+  async function run(
+    api,
+    name,
+    { out = "out.jsonl", concurrency = api.key ? undefined : 8, adjustMs = 20, ...options } = {},
+  ) {
     const job = check(name, { out, ...options });
     using output = new Output(path(out), job);
-    const timings = { retryMs: 1, adjustMs: 20 };
+    const timings = { retryMs: 1, adjustMs };
     const batch = new BatchRun(api, job, output, {
       model: "test-model",
       containers: 1,
