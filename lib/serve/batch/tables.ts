@@ -62,6 +62,9 @@ export function csvTable(file: TextFile, wanted: readonly string[], warn: (text:
   if (linesOf(file).take(header.line - 1).some(isTitle)) {
     warn(`The header of ${file.path} is on line ${header.line}. What is above it is left out.`);
   }
+  // Typed by hand as "a, b", the space belongs to the separator.
+  const isSpaced = header.cells.slice(1).every((name) => name.startsWith(" "));
+  const unspaced = (cell: string, index: number): string => isSpaced && index > 0 ? cell.replace(/^ /, "") : cell;
   const columns: string[] = [];
   for (const [index, name] of names.entries()) columns.push(freeName(name || `column_${index + 1}`, columns));
 
@@ -75,7 +78,8 @@ export function csvTable(file: TextFile, wanted: readonly string[], warn: (text:
           const fault = `has ${plural(cells.length, "cell")}, and the header has ${columns.length}`;
           throw lineError(file.path, line, fault, `Put quotes around a cell that holds ${quote(separator ?? ",")}.`);
         }
-        yield { line, fields: Object.fromEntries(columns.slice(0, cells.length).map((name, i) => [name, cells[i]])) };
+        const values = cells.slice(0, columns.length).map(unspaced);
+        yield { line, fields: Object.fromEntries(values.map((value, index) => [columns[index], value])) };
       }
     },
   };

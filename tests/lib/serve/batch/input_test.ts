@@ -21,7 +21,7 @@ Deno.test("a CSV file gives the same prompts however it was saved", () => {
     "no last line end": clean.trimEnd(),
     "semicolons": withSeparator(";"),
     "bars": withSeparator("|"),
-    "spaces after commas": clean.replace("id,", "id, ").replace("007,", "007, "),
+    "spaces after commas": withSeparator(", "),
     "Excel's hint": `sep=;\n${withSeparator(";")}`,
     "Excel's Unicode text": Buffer.from(`\ufeff${withSeparator("\t").replaceAll("\n", "\r\n")}`, "utf16le"),
     "UTF-16 BE": Buffer.from(clean, "utf16le").swap16(),
