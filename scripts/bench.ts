@@ -3,6 +3,7 @@ import { availableParallelism, cpus } from "node:os";
 import { CliError, usageError } from "../lib/base/errors.ts";
 import { section as files } from "./bench/files.ts";
 import { section as firstAnswer } from "./bench/first_answer.ts";
+import { section as hostile } from "./bench/hostile.ts";
 import { section as prompts } from "./bench/prompts.ts";
 import { renderReport, type Section } from "./bench/section.ts";
 import { section as ssh } from "./bench/ssh.ts";
@@ -12,7 +13,7 @@ import { section as streams } from "./bench/streams.ts";
 import { section as throughput } from "./bench/throughput.ts";
 import { runScript } from "./release/script.ts";
 
-const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, firstAnswer, files, ssh];
+const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, hostile, firstAnswer, files, ssh];
 
 function sectionNamed(name: string): Section {
   const section = SECTIONS.find((section) => section.name === name);

@@ -98,11 +98,19 @@ async function tryModel({ io, signal }: Context, { engine, task }: Backend): Pro
 
 async function listen(ctx: Context, options: LocalOptions, backend: Backend, monitor: Monitor): Promise<RunningProxy> {
   const { io, home } = ctx;
-  const { host, port } = options;
+  const { host, port, allowPrivateMedia } = options;
   const { engine } = backend;
   // An engine of our own is asked for its name, which its arguments may have changed.
   const model = "upstream" in engine ? backend.model : undefined;
-  const config: ProxyConfig = { host, port, keyFile: keyFilePath(home), stateDir: home, model, engine };
+  const config: ProxyConfig = {
+    host,
+    port,
+    keyFile: keyFilePath(home),
+    stateDir: home,
+    model,
+    engine,
+    allowPrivateMedia,
+  };
 
   const { startProxy } = await import("../../proxy/server.ts");
   const proxy = await startProxy(config, monitor).catch(async (error: unknown) => {

@@ -13,6 +13,7 @@ export interface Operation {
   summary: string;
   /** Empty for an open route. */
   security: JsonObject[];
+  parameters?: JsonObject[];
   requestBody?: Body;
   responses: Record<string, Body>;
 }
@@ -53,11 +54,21 @@ export function openApiDocument(limits: Limits, model: string | null): OpenApiDo
       title: "m-gpux API",
       version: "1",
       description: "A private API for one model, in OpenAI's and Anthropic's formats. Bodies pass to the engine and " +
-        "back as they are, so its documentation describes their fields. It answers 404 on routes that the model " +
+        "back, so its documentation describes their fields. It answers 404 on routes that the model " +
         "cannot serve. A request that arrives while the model loads waits for it.",
     },
     paths: {
       ...Object.fromEntries(inference),
+      "/v1/models/{model}": {
+        get: {
+          ...get("Describe one model", {
+            200: text("application/json", "Its entry in the list."),
+            ...keyErrors,
+            404: json("There is no such model.", "Error"),
+          }, NEEDS_KEY).get,
+          parameters: [{ name: "model", in: "path", required: true, schema: { type: "string" } }],
+        },
+      },
       "/metrics": get("Metrics for Prometheus", { 200: text("text/plain", "The metrics."), ...keyErrors }, NEEDS_KEY),
       "/health": get("Whether the model is asleep, loading, ready or has failed. With a key, ?wake=1 wakes it", {
         200: json("It is ready.", "Health"),
@@ -98,8 +109,11 @@ function relayed(route: Route, model: string, errors: Operation["responses"]): O
 
 function relayErrors(route: Route, { maxInflight, maxBodyBytes }: Limits): Operation["responses"] {
   const bodyErrors = {
-    400: json("The body is not a JSON object, or the engine refuses it.", "Error"),
-    413: json(`The body is over ${maxBodyBytes / 2 ** 20} MiB.`, "Error"),
+    400: json(
+      "The body is not a JSON object, names media that cannot be fetched, or is refused by the engine.",
+      "Error",
+    ),
+    413: json(`The body is over ${maxBodyBytes / 2 ** 20} MiB, or has too many values.`, "Error"),
     415: json("The body is compressed.", "Error"),
   };
   return {
@@ -107,6 +121,7 @@ function relayErrors(route: Route, { maxInflight, maxBodyBytes }: Limits): Opera
     429: json(`${maxInflight} requests are in flight, or the key is at a limit. See Retry-After.`, "Error"),
     502: json("The engine could not be reached in four tries.", "Error"),
     503: json("The model has failed or is taking too long to load, or the server is stopping.", "Error"),
+    504: json("The engine hung, or an answer that is not streamed took too long.", "Error"),
   };
 }
 

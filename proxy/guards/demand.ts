@@ -1,7 +1,7 @@
 import { invalidRequest } from "../errors.ts";
 import { isCount } from "../formats/json.ts";
 import type { Demand } from "../keys/quotas.ts";
-import type { Member, Outline } from "../relay/body/outline.ts";
+import { isTokenList, type Member, type Outline } from "../relay/body/outline.ts";
 import type { RequestBody } from "../relay/body/request_body.ts";
 import { audioTokens } from "../relay/tokens.ts";
 import type { Route } from "../routes.ts";
@@ -70,7 +70,7 @@ function promptCount({ members }: Outline): number {
   const [prompt, embeddings] = (["prompt", "prompt_embeds"] as const).map((name) => {
     const member = members.get(name);
     if (!member || member.head === "null") return 0;
-    return member.head.startsWith("[") && !/^\[\s*\d/.test(member.head) ? member.items : 1;
+    return member.head.startsWith("[") && !isTokenList(member) ? member.items : 1;
   });
   return Math.max(1, (prompt ?? 0) + (embeddings ?? 0));
 }

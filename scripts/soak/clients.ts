@@ -1,11 +1,12 @@
 /** The kinds of client in a soak. Each throws if its request ends in anything but a whole answer or a well-formed error. */
-import { createParser } from "eventsource-parser";
 import { setTimeout as sleep } from "node:timers/promises";
+import { createParser } from "eventsource-parser";
 import { isObject, tryParseJson } from "../../proxy/formats/json.ts";
 
 export const MODEL = "soak-model";
 /** Four bytes a word, so that where the proxy must estimate an abandoned prompt, its estimate is the engine's count. */
 const PROMPT = "one two red ";
+export const PROMPT_TOKENS = 3;
 const MESSAGES = [{ role: "user", content: PROMPT }];
 const TIMEOUT_MS = 120_000;
 

@@ -46,8 +46,8 @@ export interface SoakResult {
 /** Runs mixed traffic through the proxy for `seconds`, while its engine is killed and its keys change. */
 export async function soak(seconds: number, seed: number): Promise<SoakResult> {
   await using rig = await Rig.create();
-  const [steady, stalled] = [newKey("steady"), newKey("stalled")];
-  const keys = [steady, stalled, newKey("key 2")];
+  const [steady, stalled, impatient] = [newKey("steady"), newKey("stalled"), newKey("impatient")];
+  const keys = [steady, stalled, impatient, newKey("key 3")];
   rig.writeKeys(keys);
   const [vllm, proxy] = await startSupervised(rig);
 
@@ -70,7 +70,7 @@ export async function soak(seconds: number, seed: number): Promise<SoakResult> {
   const worker = (): Promise<void> =>
     loop(5, () => {
       const [kind, client] = clients[random(clients.length)] ?? ["plain", CLIENTS.plain];
-      return note(kind, client(callerWith(steady)));
+      return note(kind, client(callerWith(kind === "early hang-up" ? impatient : steady)));
     });
   const staller = (): Promise<void> =>
     loop(500, () => note("stalled reader", stall(callerWith(stalled), 2000, (n) => counts.stalledTokensRead += n)));
@@ -78,9 +78,9 @@ export async function soak(seconds: number, seed: number): Promise<SoakResult> {
   await Promise.all([
     ...Array.from({ length: WORKERS }, worker),
     ...Array.from({ length: STALLERS }, staller),
-    loop(20, () => note("changing key", CLIENTS.plain(callerWith(keys.at(-1 - random(Math.min(2, keys.length - 2))))))),
+    loop(20, () => note("changing key", CLIENTS.plain(callerWith(keys.at(-1 - random(Math.min(2, keys.length - 3))))))),
     loop(NEW_KEY_EVERY_MS, () => {
-      for (const key of keys.slice(2)) key.active = false;
+      for (const key of keys.slice(3)) key.active = false;
       keys.push(newKey(`key ${keys.length}`));
       rig.writeKeys(keys);
     }),

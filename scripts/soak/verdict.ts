@@ -1,5 +1,6 @@
 import type { Report, Target } from "../bench/section.ts";
 import { fixed, median } from "../bench/statistics.ts";
+import { PROMPT_TOKENS } from "./clients.ts";
 import type { SoakResult, Tokens } from "./run.ts";
 
 /** What the heap's own ebb and flow can account for. */
@@ -54,7 +55,7 @@ export function judge(result: SoakResult, seconds: number): Report {
 function usageTargets({ usage, engineRuns, stalledTokensRead }: SoakResult): Target[] {
   const sum = (rows: Tokens[], kind: keyof Tokens): number => rows.reduce((total, row) => total + row[kind], 0);
   const equal = (what: string, kind: keyof Tokens): Target => {
-    const counted = sum(usage.filter(({ name }) => name !== "stalled"), kind);
+    const counted = sum(usage.filter(({ name }) => name !== "stalled" && name !== "impatient"), kind);
     const served = sum(engineRuns.map((run) => run.served), kind);
     const measured = `${fixed(counted)} and ${fixed(served)}`;
     return { goal: `${what} tokens saved equal those the engine served`, measured, met: counted === served };
@@ -62,7 +63,17 @@ function usageTargets({ usage, engineRuns, stalledTokensRead }: SoakResult): Tar
   // When a stalled reader leaves, tokens that the engine has written are still in socket buffers, and nobody gets them.
   const charged = sum(usage.filter(({ name }) => name === "stalled"), "completionTokens");
   const written = sum(engineRuns.map((run) => run.servedApart), "completionTokens");
+  // A client that leaves early pays for its prompt if that had gone to the engine, which only the proxy knows.
+  const impatient = usage.filter(({ name }) => name === "impatient");
+  const [prompts, requests] = [
+    sum(impatient, "promptTokens") / PROMPT_TOKENS,
+    impatient.reduce((total, row) => total + row.requests, 0),
+  ];
   return [equal("Prompt", "promptTokens"), equal("Completion", "completionTokens"), {
+    goal: "Early hang-ups: 0 < prompts saved ≤ requests admitted",
+    measured: `${fixed(prompts)}, ${fixed(requests)}`,
+    met: prompts > 0 && prompts <= requests,
+  }, {
     goal: "Stalled readers: tokens read ≤ saved ≤ written by the engine",
     measured: [stalledTokensRead, charged, written].map((count) => fixed(count)).join(", "),
     met: stalledTokensRead <= charged && charged <= written,

@@ -16,6 +16,14 @@ Deno.test("serve local in front of real vLLM", async (t) => {
   const { url, key, process } = server;
   const engineUrl = engineUrlOf(process);
   const stats = async () => await (await fetch(`${url}/stats`)).json();
+  async function newKey(name, ...flags) {
+    const created = JSON.parse(
+      (await user.run(["serve", "keys", "create", "--name", name, "--json", ...flags])).stdout,
+    );
+    const headers = { "x-api-key": created.key };
+    await eventually(async () => (await (await fetch(`${url}/v1/models`, { headers })).json()).data);
+    return (path, body) => fetch(url + path, { method: "POST", headers, body: JSON.stringify(body) });
+  }
 
   await t.step("the vllm on PATH is chosen, and its log shows the phases of loading", () => {
     assert.equal(server.model, REAL_MODEL);
@@ -76,6 +84,54 @@ Deno.test("serve local in front of real vLLM", async (t) => {
     // A request that ran to its end would be in the histogram's bucket above 500 tokens.
     const bucket = (limit) => metrics.match(new RegExp(`request_generation_tokens_bucket.*le="${limit}".* (.+)`))[1];
     assert.equal(bucket("500.0"), bucket("\\+Inf"));
+  });
+
+  await t.step("a key's quota holds against many choices and many requests at once", async () => {
+    const limited = await newKey("limited", "--tokens-per-day", "300");
+    const ask = async (fields) => {
+      const response = await limited("/v1/chat/completions", {
+        ...CHAT,
+        max_tokens: undefined,
+        ignore_eos: true,
+        ...fields,
+      });
+      return { status: response.status, ...await response.json() };
+    };
+    const { result, tokens: [prompt, completion] } = await counted(
+      url,
+      () => Promise.all([{ n: 4 }, { n: 4 }, { n: 4 }, {}, {}, {}].map(ask)),
+    );
+    assert.deepEqual(new Set(result.map(({ status }) => status)), new Set([200, 429]));
+    const onePrompt = result.find(({ usage }) => usage).usage.prompt_tokens;
+    assert.ok(prompt + completion >= 300 - 4 && prompt + completion <= 300 + onePrompt, `${prompt} and ${completion}`);
+  });
+
+  await t.step("one key's prompt is not in the cache for another", async () => {
+    const hits = async () =>
+      Number((await (await fetch(`${engineUrl}/metrics`)).text()).match(/^vllm:prefix_cache_hits_total\S* (.+)$/m)[1]);
+    const request = { ...GREEDY, prompt: "A secret of some length. ".repeat(60), max_tokens: 1 };
+    const other = await newKey("other");
+    const before = await hits();
+    for (const post of [server.post, other]) assert.ok((await (await post("/v1/completions", request)).json()).usage);
+    assert.equal(await hits(), before);
+    await (await other("/v1/completions", request)).bytes();
+    await eventually(async () => await hits() > before);
+  });
+
+  await t.step("a request that is abandoned before its answer is charged the prompt that vLLM counts", async () => {
+    for (const path of ["/v1/chat/completions", "/v1/messages"]) {
+      const whole = await counted(url, async () => (await server.post(path, CHAT)).bytes());
+      const abandoned = await counted(url, async () => {
+        const leave = new AbortController();
+        const body = JSON.stringify({ ...CHAT, max_tokens: 900, ignore_eos: true });
+        const answer = fetch(url + path, { method: "POST", headers: { "x-api-key": key }, body, signal: leave.signal });
+        await eventually(async () => (await stats()).inflight_requests === 1);
+        leave.abort();
+        await assert.rejects(answer);
+        await eventually(async () => (await stats()).inflight_requests === 0);
+      });
+      assert.deepEqual(abandoned.tokens, [whole.tokens[0], 0]);
+    }
   });
 
   await t.step("of the routes that vLLM has, only those for inference pass the proxy", async () => {

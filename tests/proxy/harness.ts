@@ -1,8 +1,8 @@
-import Anthropic from "@anthropic-ai/sdk";
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { join } from "node:path";
+import Anthropic from "@anthropic-ai/sdk";
 import OpenAI from "openai";
 import { parseUsageFile, sumUsage } from "../../proxy/formats/usage.ts";
 import { startProxy } from "../../proxy/server.ts";
@@ -75,9 +75,10 @@ export function clientsOf(url) {
 }
 
 /** The proxy in this process, in front of `engine`, with what its hooks were told. */
-export async function runProxy(home, engine, { timings, ...config } = {}) {
+export async function runProxy(home, engine, { timings, mediaNetwork, ...config } = {}) {
   const seen = { notices: [], states: [], log: [] };
   const proxy = await startProxy({ ...home.config, engine, timings: { ...QUICK, ...timings }, ...config }, {
+    mediaNetwork,
     onNotice: (message) => seen.notices.push(message),
     onState: (state) => seen.states.push(state),
     onEngineLog: (line) => seen.log.push(line),

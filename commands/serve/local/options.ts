@@ -21,6 +21,7 @@ export const parameters = {
   engine: choiceFlag(ENGINES, "Use this engine, whatever the machine has"),
   context: flag.value("TOKENS", "The longest request, prompt and reply together, or auto", parseContext),
   trustRemoteCode: flag.switch("Let the model run Python code from its repository"),
+  allowPrivateMedia: flag.switch("Let prompts name images and other media on private networks"),
   args: argument.passthrough("ENGINE_ARGS", "More arguments for `vllm serve` or `transformers serve`"),
 };
 

@@ -21,10 +21,10 @@ const TEXT = names(
 ).add(undefined);
 const MAX_TEXT_DEPTH = 12;
 /** What holds an address that the engine would fetch, either directly or as its `url`. */
-const ADDRESSES = names("image_url video_url audio_url file_url images");
+const ADDRESSES = names("image_url video_url audio_url file_url");
 const OTHER_MEDIA = names("source input_audio image_embeds audio_embeds video_embeds prompt_embeds");
 /** The engine fetches nothing from these, and a tool may well take an address of its caller's own network. */
-const TOOL_DATA = names("tools input arguments");
+const OPAQUE = names("tools input arguments metadata response_format structured_outputs");
 
 /** What the proxy needs to know of a JSON body, gathered as it arrives. Its size does not grow with the body's. */
 export class Outline {
@@ -65,20 +65,17 @@ export class Outline {
     if (path.length === 0) this.root = { end: value.end, items: value.items };
     else if (path.length === 1) this.#noteMember(value, path[0]);
     if (OTHER_MEDIA.has(path.at(-1))) this.hasMedia = true;
-    if (first === "{" || first === "[") return;
-
-    const length = value.end - value.start;
-    if (first === '"' && isAddress(path)) this.#noteAddress(value);
-    else if (path[0] === "tools" || (path.length <= MAX_TEXT_DEPTH && path.every((name) => TEXT.has(name)))) {
-      // A prompt may be a list of token numbers.
-      this.#textBytes += first === '"' ? length - 2 : path.at(-1) === undefined ? BYTES_PER_TOKEN : 0;
-    }
+    if (first === '"') {
+      if (isAddress(path)) this.#noteAddress(value);
+      else if (isText(path)) this.#textBytes += value.end - value.start - 2;
+    } else if (isTokenList(value) && isText(path)) this.#textBytes += value.items * BYTES_PER_TOKEN;
   }
 
   #noteMember(value: JsonValue, name: string | undefined): void {
     if (KEPT.has(name)) this.members.set(name as Member, detached(value));
-    if (value.head[0] === "[" && value.items > 1) this.batch.items = Math.max(this.batch.items, value.items);
-    else this.batch.sharedBytes += value.end - value.start;
+    if (value.head[0] === "[" && value.items > 1 && !isTokenList(value)) {
+      this.batch.items = Math.max(this.batch.items, value.items);
+    } else this.batch.sharedBytes += value.end - value.start;
   }
 
   #noteAddress(value: JsonValue): void {
@@ -90,13 +87,22 @@ export class Outline {
   }
 }
 
+/** A prompt may be a list of token numbers. */
+export function isTokenList({ head }: JsonValue): boolean {
+  return head[0] === "[" && /^\[\s*\d/.test(head);
+}
+
+function isText(path: JsonPath): boolean {
+  return path[0] === "tools" || (path.length <= MAX_TEXT_DEPTH && path.every((name) => TEXT.has(name)));
+}
+
 function isAddress(path: JsonPath): boolean {
+  // Cohere's format lists them.
+  if (path[0] === "images") return true;
   const [name, parent] = [path.at(-1), path.at(-2)];
-  const isNamedSo = name === "url" || name === undefined
-    ? ADDRESSES.has(parent) || (name === "url" && parent === "source")
-    : ADDRESSES.has(name);
+  const isNamedSo = name === "url" ? ADDRESSES.has(parent) || parent === "source" : ADDRESSES.has(name);
   // At the top, `input` is the prompt.
-  return isNamedSo && !path.some((step, depth) => TOOL_DATA.has(step) && (depth > 0 || step === "tools"));
+  return isNamedSo && !path.some((step, depth) => OPAQUE.has(step) && (depth > 0 || step !== "input"));
 }
 
 /** A slice of a string keeps the whole of it alive, and a copy does not. */

@@ -2,6 +2,7 @@ import type { OutgoingMessage } from "node:http";
 import type { Member } from "./outline.ts";
 import type { RequestBody } from "./request_body.ts";
 import type { Extent } from "./spool.ts";
+import { inTurn } from "./turns.ts";
 
 /** Up to this size a body goes as text, which `node:http` sends in one write with the headers. */
 const SMALL_BYTES = 16 * 1024;
@@ -54,13 +55,13 @@ export function sendParts(message: OutgoingMessage, parts: Part[], onProgress?: 
     return void message.end(texts.join(""), "latin1");
   }
   const pieces = piecesOf(parts);
-  const sendNext = (error?: Error | null): void => {
-    if (error || message.destroyed) return;
+  const sendNext = (): void => {
+    if (message.destroyed) return;
     onProgress?.();
     try {
       const { done, value } = pieces.next();
       if (done) message.end();
-      else message.write(value, "latin1", sendNext);
+      else message.write(value, "latin1", (error) => error || inTurn(sendNext));
     } catch (error) {
       // The spool has closed with its exchange, as when the engine answers before it has read everything.
       message.destroy(error as Error);

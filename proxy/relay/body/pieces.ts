@@ -1,14 +1,16 @@
 import { Buffer } from "node:buffer";
 import type { Readable } from "node:stream";
-import { setImmediate } from "node:timers";
 import { PIECE_BYTES } from "./spool.ts";
+import { inTurn } from "./turns.ts";
 
 /** A sender may cut its body into single bytes, and each chunk costs far more than that to keep. */
 const MAX_LOOSE_CHUNKS = 128;
+/** A whole body of up to this size takes too little time to be worth a place in the queue. */
+const QUICK_BYTES = 4096;
 
 /**
- * Hands what `source` gives to `take` in pieces of about `pieceBytes`, and lets all other work have a turn after each.
- * A fault that `take` throws goes to `fail`. The result stops the reading.
+ * Hands what `source` gives to `take` in pieces of about `pieceBytes`, each in its turn. A fault that `take` throws
+ * goes to `fail`. The result stops the reading.
  */
 export function readInPieces(
   source: Readable,
@@ -17,26 +19,32 @@ export function readInPieces(
   pieceBytes = PIECE_BYTES,
 ): () => void {
   let chunks: Buffer[] = [];
-  let size = 0;
+  let [size, total] = [0, 0];
+  let isStopped = false;
   const pass = (isLast: boolean): void => {
     try {
       size = 0;
-      take(joined(chunks.splice(0)), isLast);
+      if (!isStopped) take(joined(chunks.splice(0)), isLast);
+      isStopped ||= isLast;
     } catch (error) {
       stop();
       fail(error);
     }
+    if (!isLast) source.resume();
   };
   const onData = (chunk: Buffer): void => {
     if (chunks.push(chunk) > MAX_LOOSE_CHUNKS) chunks = [joined(chunks)];
+    total += chunk.length;
     if ((size += chunk.length) < pieceBytes) return;
     source.pause();
-    setImmediate(() => source.resume());
-    pass(false);
+    inTurn(() => pass(false));
   };
-  const onEnd = (): void => pass(true);
+  const onEnd = (): void => total <= QUICK_BYTES ? pass(true) : inTurn(() => pass(true));
   // What comes after that is read and dropped, as many clients look at the answer only once they have sent it all.
-  const stop = (): void => void source.off("data", onData).off("end", onEnd);
+  const stop = (): void => {
+    isStopped = true;
+    source.off("data", onData).off("end", onEnd);
+  };
   source.on("data", onData).on("end", onEnd);
   return stop;
 }

@@ -37,6 +37,12 @@ export class JsonFault extends Error {
 // deno-lint-ignore no-control-regex
 const STRING_PART = /(?:[^"\\\0-\x1f]+|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*/y;
 const SCALAR = /-?(?:0|[1-9]\d{0,999})(?:\.\d{1,2000})?(?:[eE][+-]?\d{1,999})?|true|false|null/y;
+/** Token numbers and embeddings come in long lists, which are far quicker to pass over several at a time. */
+const RUN_LENGTH = 32;
+const NUMBER_RUN = new RegExp(
+  String.raw`(?:-?(?:0|[1-9]\d{0,20})(?:\.\d{1,30})?(?:e-?\d{1,3})?, ?){${RUN_LENGTH}}`,
+  "y",
+);
 const SPACE = /[ \t\r\n]*/y;
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
 
@@ -54,7 +60,7 @@ export class JsonScanner {
   #values = 0;
   #containers = 0;
 
-  /** `visit` is told of each value as it ends, and last of the object itself. */
+  /** `visit` is told of each value as it ends, and last of the object itself. It may miss the numbers of a list. */
   constructor(
     private readonly limits: ScanLimits,
     private readonly visit: (value: JsonValue, path: JsonPath) => void,
@@ -97,7 +103,14 @@ export class JsonScanner {
       const looksLikeJson = character === "[" || character === '"' || endOf(SCALAR, text, at) > 0;
       throw looksLikeJson ? new JsonFault("is not an object") : this.#fault(text, at);
     }
-    if (++this.#values > limits.values) throw overLimit(`has more than ${limits.values} values`);
+    const parent = this.#open.at(-1);
+    const runEnd = parent && parent.items % RUN_LENGTH === 1 && this.#isInList ? endOf(NUMBER_RUN, text, at) : 0;
+    this.#values += runEnd > 0 ? RUN_LENGTH : 1;
+    if (this.#values > limits.values) throw overLimit(`has more than ${limits.values} values`);
+    if (parent && runEnd > 0) {
+      parent.items += RUN_LENGTH;
+      return runEnd;
+    }
     const value = this.#begin(text, at);
     if (character === '"') this.#string = value;
     else if (character === "{" || character === "[") {

@@ -9,13 +9,14 @@ const PROBES = {
     object: "list",
     data: models.map((id) => ({ id, object: "model", created: 1, owned_by: "vllm", max_model_len: maxModelLen })),
   }),
-  "/metrics": ({ loose, models, running, metrics }) => {
+  "/metrics": ({ loose, models, running, metrics, served }) => {
     const gauge = (name, value) =>
       `# TYPE vllm:${name} gauge\nvllm:${name}{engine="0",model_name="${models[0]}"} ${value}\n`;
     if (loose) return undefined;
     return gauge("num_requests_running", running.toFixed(1)) +
       gauge("num_requests_waiting", metrics.waiting.toFixed(1)) +
-      gauge("num_requests_waiting_by_reason", "99.0") + gauge("kv_cache_usage_perc", metrics.kvCache);
+      gauge("num_requests_waiting_by_reason", "99.0") + gauge("kv_cache_usage_perc", metrics.kvCache) +
+      gauge("generation_tokens_total", served.completionTokens).replace("gauge", "counter");
   },
 };
 

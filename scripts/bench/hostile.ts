@@ -1,0 +1,110 @@
+import { Buffer } from "node:buffer";
+import { request } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import { CliError } from "../../lib/base/errors.ts";
+import { DEFAULT_LIMITS } from "../../proxy/formats/config.ts";
+import type { Service } from "./processes.ts";
+import { CHAT_PATH, HEADERS, Rig } from "./rig.ts";
+import type { Section, Target } from "./section.ts";
+import { fixed } from "./statistics.ts";
+
+const SIZE = 57 * 2 ** 20;
+const MAX_HEALTH_MS = 250;
+const MAX_ADDED_MB = 120;
+const { maxBodyValues, maxBodyContainers, maxInflight } = DEFAULT_LIMITS;
+
+interface Case {
+  label: string;
+  /** The JSON of the member `messages`. */
+  messages(): string;
+  status: number;
+  clients?: number;
+}
+
+const list = (item: string, count: number): string => `[${`${item},`.repeat(count)}${item}]`;
+const text = (unit: string, bytes: number): string => `"${unit.repeat(bytes / unit.length)}"`;
+
+const CASES: Case[] = [
+  { label: "57 MiB of text", messages: () => text("a", SIZE), status: 200 },
+  { label: "57 MiB of escapes", messages: () => text("\\n", SIZE), status: 200 },
+  { label: "Objects, just under the limit", messages: () => list("{}", maxBodyContainers - 9), status: 200 },
+  { label: "Numbers, just under the limit", messages: () => list("0", maxBodyValues - 9), status: 200 },
+  {
+    label: "Escaped names, just under the limit",
+    messages: () => `{${'"\\u0075rl":"",'.repeat(maxBodyValues - 9)}"":0}`,
+    status: 200,
+  },
+  { label: "57 MiB of `[{},{},…]`", messages: () => list("{}", SIZE / 3), status: 413 },
+  { label: "57 MiB of `[[[…`", messages: () => "[".repeat(SIZE), status: 413 },
+  { label: `${maxInflight} of 8 MiB at once`, messages: () => text("a", 2 ** 23), status: 200, clients: maxInflight },
+  { label: "20 lists of numbers at once", messages: () => list("0", maxBodyValues - 9), status: 200, clients: 20 },
+];
+
+interface Result {
+  answerMs: number;
+  healthMs: number;
+  addedMb: number;
+}
+
+/** Bodies that are made to cost the proxy time or memory, while another client asks for `/health`. */
+export const section: Section = {
+  name: "hostile",
+  async run() {
+    await using rig = await Rig.create();
+    const engine = await rig.startEngine();
+    const results: Result[] = [];
+    for (const each of CASES) results.push(await measure(rig, engine, each));
+    const under = (limit: number, figure: keyof Result, unit: string, what: string): Target => {
+      const worst = Math.max(...results.map((result) => result[figure]));
+      return { goal: `${what} under ${limit} ${unit}`, measured: `${fixed(worst)} ${unit}`, met: worst < limit };
+    };
+    return {
+      title: "Hostile bodies",
+      table: [
+        ["Body", "Status", "Answered in, ms", "Slowest `/health`, ms", "Memory added, MB"],
+        ...CASES.map(({ label, status }, index) => [
+          label,
+          String(status),
+          ...Object.values(results[index] ?? {}).map((figure) => fixed(figure)),
+        ]),
+      ],
+      targets: [
+        under(MAX_HEALTH_MS, "healthMs", "ms", "`/health`"),
+        under(MAX_ADDED_MB, "addedMb", "MB", "Memory added"),
+      ],
+    };
+  },
+};
+
+/** Each case has a new proxy, so that it cannot reuse the memory of another. */
+async function measure(rig: Rig, engine: Service, { label, messages, status, clients = 1 }: Case): Promise<Result> {
+  const body = Buffer.from(`{"messages":${messages()}}`, "latin1");
+  await using proxy = await rig.startProxy({ upstream: engine.url }).answers("/health");
+  const idleMb = proxy.memoryMb("peak");
+  const startedAt = performance.now();
+  let answerMs = 0;
+  const answers = Promise.all(Array.from({ length: clients }, () => send(proxy.url, body)))
+    .finally(() => answerMs = performance.now() - startedAt);
+
+  let healthMs = 0;
+  const watch = async (): Promise<void> => {
+    for (; answerMs === 0; await sleep(10)) {
+      const askedAt = performance.now();
+      await (await fetch(`${proxy.url}/health`)).bytes();
+      healthMs = Math.max(healthMs, performance.now() - askedAt);
+    }
+  };
+  const [statuses] = await Promise.all([answers, watch()]);
+  if (statuses.some((each) => each !== status)) throw new CliError(`${label} was answered with ${statuses.join(", ")}`);
+  return { answerMs, healthMs, addedMb: proxy.memoryMb("peak") - idleMb };
+}
+
+function send(url: string, body: Buffer): Promise<number | undefined> {
+  return new Promise((resolve, reject) => {
+    const sending = request(url + CHAT_PATH, { method: "POST", headers: HEADERS }, ({ statusCode }) => {
+      resolve(statusCode);
+      sending.destroy();
+    });
+    sending.on("error", reject).end(body);
+  });
+}
