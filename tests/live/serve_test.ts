@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { appFolder, findState } from "../../lib/launch/state.ts";
 import { createModal } from "../../lib/modal/client.ts";
 import { orMissing } from "../../lib/modal/errors.ts";
+import { statusFor } from "../support/deploying.ts";
 import { liveUser } from "../support/live.ts";
 import { servedJourney } from "../support/served_journey.ts";
 import { eventually } from "../support/wait.ts";
@@ -24,12 +25,36 @@ Deno.test("a deployment on Modal itself", async (t) => {
   Deno.addSignalListener("SIGINT", interrupt);
   console.error(`If this run is killed, stop its app with: m-gpux stop m-gpux-${name}`);
   try {
-    const deploy = ["serve", "deploy", MODEL, "--gpu", "T4", "--name", name, "--idle", "2m", "--yes"];
+    const deploy = [
+      "serve",
+      "deploy",
+      MODEL,
+      "--gpu",
+      "T4",
+      "--name",
+      name,
+      "--idle",
+      "2m",
+      "--daily-cap",
+      "2",
+      "--yes",
+    ];
     const deployed = await json(...deploy);
 
     await t.step("the dashboard and the probe see its container", async () => {
       await eventually(async () => (await json("serve", "dashboard", "--name", name)).state === "ready");
       assert.equal((await json("load", "probe", deployed.app, "--once")).gpus.length, 1);
+    });
+
+    await t.step("its gate keeps a stranger from waking the GPU, and counts what is spent", async () => {
+      const status = () => json("serve", "status", "--name", name);
+      await eventually(async () => {
+        for (const path of ["/", "/health", "/stats"]) await (await fetch(deployed.url + path)).bytes();
+        await new Promise((resolve) => setTimeout(resolve, 5000));
+        return await statusFor(deployed.url, "sk-mgpux-wrong") === 403 && (await status()).state === "asleep";
+      }, { timeoutMs: 600_000, what: "the GPU to sleep while a stranger calls" });
+      const { gate, spend: [today] } = await status();
+      assert.ok(gate.running && today.spentUsd > 0 && today.leftUsd > 0);
     });
 
     await t.step("a redeploy that cannot load is undone, and the URL is kept", async () => {
@@ -41,6 +66,9 @@ Deno.test("a deployment on Modal itself", async (t) => {
     });
 
     await servedJourney(t, user, { ...deployed, name });
+    await t.step("its proxy token has gone with it", async () => {
+      assert.doesNotMatch((await user.run(["doctor"])).stdout, new RegExp(`proxy token .*${name}`));
+    });
   } finally {
     await cleanUp();
     Deno.removeSignalListener("SIGINT", interrupt);

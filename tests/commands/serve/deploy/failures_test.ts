@@ -221,10 +221,10 @@ Deno.test("undoing a redeploy", async (t) => {
   });
 
   await t.step("puts back what a colleague deployed during the build", async () => {
-    const before = modal.requests("ImageJoinStreaming").length;
-    const lift = modal.fault({ rpc: "ImageJoinStreaming", times: 1, until: eventually(() => gpuNow() === "H100") });
+    const before = modal.requests("ImageGetOrCreate").length;
+    const lift = modal.fault({ rpc: "ImageGetOrCreate", times: 1, until: eventually(() => gpuNow() === "H100") });
     const command = redeploy();
-    await eventually(() => modal.requests("ImageJoinStreaming").length > before);
+    await eventually(() => modal.requests("ImageGetOrCreate").length > before);
     await colleague.ok(["serve", "deploy", MODEL, "--gpu", "H100", "--no-wait", "--yes"]);
     assert.match(await abandon(command), /is back/);
     lift();

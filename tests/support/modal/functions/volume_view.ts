@@ -8,7 +8,7 @@ export class VolumeView {
   constructor(volume, path) {
     this.volume = volume;
     this.path = path;
-    cpSync(volume.path, path, { recursive: true });
+    cpSync(volume.path, path, { recursive: true, preserveTimestamps: true });
     this.#committed = this.#stamps();
   }
 
