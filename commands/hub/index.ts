@@ -5,7 +5,7 @@ export const hub: Node = {
   load: () => import("./wizard.ts"),
   commands: {
     jupyter: { summary: "Open JupyterLab on a GPU", load: () => import("./jupyter.ts") },
-    run: { summary: "Run a script on a GPU", load: () => import("./run.ts") },
+    run: { summary: "Run a script or command on a GPU", load: () => import("./run.ts") },
     shell: { summary: "Open a shell on a GPU", load: () => import("./shell.ts") },
     code: { summary: "Open VS Code or Cursor on a GPU", load: () => import("./code.ts") },
     ssh: { summary: "Join a session with OpenSSH", load: () => import("./ssh.ts") },

@@ -3,6 +3,7 @@ import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { reportOf } from "../../../lib/hub/environment/report.ts";
 import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
+import { entryOf } from "../../../lib/hub/session/command.ts";
 import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
 import { hasServer, makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
 import { listSessions } from "../../../lib/hub/session/sessions.ts";
@@ -14,7 +15,7 @@ import { requireTerminal } from "../session/terminal.ts";
 import { sessionAttempt } from "./attempt.ts";
 import { dotenvVariables, offerTokens } from "./environment.ts";
 import { completePlan, type Draft, draftPlan } from "./planning.ts";
-import { checkRunnable, scanHere } from "./project.ts";
+import { checkWork, scanHere } from "./project.ts";
 import { checkSecret, summarize } from "./summary.ts";
 import { upload } from "./upload.ts";
 
@@ -47,7 +48,7 @@ async function openLauncher(
       return plan;
     },
     async check(plan) {
-      if (plan.mode === "run") await checkRunnable(scan, plan.script ?? "");
+      if (plan.mode === "run") await checkWork(scan, plan);
       if (plan.mode === "shell" && modal && !options.detach) requireTerminal(ctx);
       await readEnvironment(scan, plan);
       if (modal && hasServer(plan)) await checkPublicAccess(modal);
@@ -74,7 +75,7 @@ async function openLauncher(
       const place = await upload(ctx, modal, { folder, volumeName }, {
         overwrite: options.overwrite,
         shared: running.some(({ volume }) => volume === volumeName),
-        script: plan.mode === "run" ? plan.script : undefined,
+        script: plan.mode === "run" ? entryOf(plan)?.path : undefined,
       });
       return sessionAttempt(ctx, modal, { ...recipe, variables: { ...secrets, ...recipe.variables } }, place, options);
     },

@@ -52,7 +52,10 @@ export async function draftPlan(ctx: Context, options: LaunchOptions, fields: Dr
   if (given.script ? given.script !== saved.script : given.mode && given.mode !== "run") {
     delete saved.script;
     delete saved.args;
+    delete saved.command;
   }
+  // With no script, what follows `--` is the command.
+  if (given.args && !given.script && !saved.script) [given.command, given.args] = [given.args, undefined];
   const draft = { ...saved, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
   HUB_PLAN.validate(draft, SOURCE);
   if (!draft.mode && !ctx.prompt.canAsk) {
@@ -72,7 +75,7 @@ export async function completePlan(ctx: Context, draft: Draft, scan: Scan, rates
     fields.mode = await askMode(ctx);
     if (fields.mode === "run") fields.script = await askScript(ctx, scan);
   }
-  if (fields.mode === "run") fields.args ??= [];
+  if (fields.mode === "run" && !fields.command) fields.args ??= [];
   fields.script &&= asListed(scan, fields.script);
   const plan = HUB_PLAN.validate({ python: "auto", ...fields }, SOURCE);
   // The plan shows the version, unless that is for the image to say.

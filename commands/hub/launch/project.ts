@@ -6,6 +6,8 @@ import { fileError } from "../../../lib/base/files.ts";
 import { userFolder } from "../../../lib/base/paths.ts";
 import { didYouMean } from "../../../lib/base/suggest.ts";
 import { type LocalFile, type Scan, scanFolder } from "../../../lib/hub/files/scan.ts";
+import type { HubPlan } from "../../../lib/hub/plan/plan.ts";
+import { checkCommand, entryOf } from "../../../lib/hub/session/command.ts";
 import { bytesOf } from "../../../lib/modal/content.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
@@ -41,8 +43,17 @@ export function checkScript({ folder, files, skipped }: Scan, script: string): L
   throw usageError(`Cannot run "${script}": there is no such file in ${folder}`, guess.trim() || "Check its name.");
 }
 
-/** Finds, before anything is billed, what would keep Linux from starting a script. */
-export async function checkRunnable(scan: Scan, script: string): Promise<void> {
+/** Finds, before anything is billed, what would keep a script or command from starting. */
+export async function checkWork(scan: Scan, work: Pick<HubPlan, "script" | "command">): Promise<void> {
+  if (work.command) checkCommand(work.command);
+  const entry = entryOf(work);
+  // What a command names may be on the volume only, as a program that was built there is.
+  if (!entry || (work.command && !entry.path.endsWith(".py") && !isFile(join(scan.folder, entry.path)))) return;
+  if (entry.direct || entry.path.endsWith("sh")) await checkRunnable(scan, entry.path);
+  else checkScript(scan, entry.path);
+}
+
+async function checkRunnable(scan: Scan, script: string): Promise<void> {
   const { path, size, executable } = checkScript(scan, script);
   const source = join(scan.folder, path);
   const bytes = await bytesOf(source, 0, Math.min(size, FIRST_LINE_BYTES)).catch((error: unknown) => {
@@ -50,8 +61,12 @@ export async function checkRunnable(scan: Scan, script: string): Promise<void> {
   });
   const start = String.fromCharCode(...bytes);
   const refuse = (reason: string, nextStep: string): Error => usageError(`Cannot run "${script}": ${reason}`, nextStep);
+  if (/\.ipynb$/i.test(script)) {
+    if (/^[^!-~]*\{/.test(start)) return;
+    throw refuse("it is not a notebook", "Open it in Jupyter, and save it again.");
+  }
   if (/^(\xff\xfe|\xfe\xff)/.test(start)) throw refuse("it is saved as UTF-16", "Save it as UTF-8.");
-  if (/\.(py|ipynb)$/i.test(script) || start.startsWith("\x7fELF")) return;
+  if (/\.py$/i.test(script) || start.startsWith("\x7fELF")) return;
   if (/^\xef\xbb\xbf|^[^\n]*\r\n/.test(start)) {
     throw refuse("it has Windows line ends or a byte-order mark", "Save it as plain UTF-8 with LF line ends.");
   }

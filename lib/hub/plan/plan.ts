@@ -22,6 +22,7 @@ const schema = z.strictObject({
   mode: z.enum(values.MODES).default("jupyter").describe(values.MODES.join(", ")),
   script: textField(values.parseInnerPath).optional(),
   args: args.optional(),
+  command: args.optional(),
   gpu: textField(values.parseGpuChoice).default("T4").describe('TYPE, TYPE:N, or "none"'),
   idle: textField(values.parseIdle).default("30m").describe('it stops after this long with no activity, or "off"'),
   max_time: textField(values.parseMaxTime).default("12h").describe("it stops after this long, whatever it is doing"),
@@ -44,9 +45,11 @@ const schema = z.strictObject({
     .describe("web pages to show, behind a token"),
   volume: textField(values.parseObjectName).default("auto").describe('holds /workspace; "auto" is this folder\'s own'),
   data: listOf(parseData).describe("more volumes, as VOLUME:PATH or VOLUME:PATH:rw"),
-}).refine(({ mode, script }) => mode !== "run" || script !== undefined, {
+}).refine(({ mode, script, command }) => mode !== "run" || script !== undefined || command?.length, {
   message: `"script" is missing`,
-  params: { nextStep: "Name the file to run, as in `m-gpux hub run train.py`." },
+  params: { nextStep: "Name a file, as in `m-gpux hub run train.py`, or put a command after `--`." },
+}).refine(({ script, args, command }) => !command || (script === undefined && !args), {
+  message: `"command" does not go with "script" or "args"`,
 });
 
 /** All that a session is launched from, beside the folder. It holds no secret and no path of this machine. */

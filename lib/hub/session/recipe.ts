@@ -12,6 +12,7 @@ import { dataMounts } from "../plan/data.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
 import { FIRST_GATE_PORT } from "../plan/ports.ts";
 import { MAX_SESSION_SECONDS } from "../plan/values.ts";
+import { commandOf } from "./command.ts";
 import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, TOOLS_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import { SESSION_PREFIX, type Settings, settingsTags } from "./settings.ts";
 
@@ -108,15 +109,6 @@ function supervisorCommand(
     ...plan.ports.flatMap((port, index) => ["--page", `${port}`, `0.0.0.0:${FIRST_GATE_PORT + index}`]),
     ...prepare ? [`--prepare=${prepare}`] : [],
     ...hasServer(plan) ? ["--listen", `0.0.0.0:${JUPYTER_PORT}`] : [],
-    ...plan.mode === "run" ? ["--", ...scriptCommand(plan)] : [`--claim-within=${CLAIM_SECONDS}`],
+    ...plan.mode === "run" ? ["--", ...commandOf(plan)] : [`--claim-within=${CLAIM_SECONDS}`],
   ];
-}
-
-/** The dot keeps a name that starts with a dash from being read as an option. */
-function scriptCommand({ script = "", args = [] }: HubPlan): string[] {
-  const path = `./${script}`;
-  if (/\.py$/i.test(script)) return ["python", path, ...args];
-  if (/\.(ba)?sh$/i.test(script)) return ["bash", path, ...args];
-  if (/\.ipynb$/i.test(script)) return ["jupyter-nbconvert", "--to=notebook", "--execute", "--inplace", path, ...args];
-  return [path, ...args];
 }
