@@ -35,6 +35,7 @@ export const launchFlags = {
   data: flag.list("VOLUME:PATH", "Mount a volume, read-only unless :rw is added"),
   port: flag.list("N", "Show the web page on this port of the session, behind a token"),
   overwrite: flag.switch("Upload files that have changed on the volume too"),
+  prune: flag.switch("Set aside every file on the volume that was deleted here, not only code"),
   uploadHome: flag.switch("Allow uploading your whole home folder"),
   noPull: flag.switch("Leave new files on the volume when the session ends"),
   detach: flag.switch("Return once it has started, and leave it running"),

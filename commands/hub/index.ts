@@ -6,6 +6,7 @@ export const hub: Node = {
   commands: {
     jupyter: { summary: "Open JupyterLab on a GPU", load: () => import("./jupyter.ts") },
     run: { summary: "Run a script or command on a GPU", load: () => import("./run.ts") },
+    exec: { summary: "Run a command in the session, with your edits", load: () => import("./exec.ts") },
     shell: { summary: "Open a shell on a GPU", load: () => import("./shell.ts") },
     code: { summary: "Open VS Code or Cursor on a GPU", load: () => import("./code.ts") },
     ssh: { summary: "Join a session with OpenSSH", load: () => import("./ssh.ts") },

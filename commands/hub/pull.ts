@@ -13,7 +13,8 @@ import { chooseSession } from "./session/choose.ts";
 
 export default defineCommand({
   details: "It reads this folder's volume, so it needs nothing running. A file that has changed on both sides is " +
-    "left alone and named, and the exit code is then 1. Nothing is ever deleted.",
+    "left alone and named, and the exit code is then 1. Nothing is ever deleted, and what it replaces is kept for a " +
+    "while in .m-gpux/replaced.",
   parameters: {
     paths: argument.list("PATH", "Only these files or folders of /workspace", { complete: "files" }),
     to: flag.text("DIR", "Write here, not into this folder", { complete: "folders" }),
@@ -31,7 +32,10 @@ export default defineCommand({
     if (options.session && options.volume) throw usageError("--session and --volume both name a volume", "Give one.");
     const paths = options.paths.map(workspacePath).filter(Boolean);
     const modal = await connect(ctx);
-    const { download } = await import("./session/download.ts");
+    const [{ openWorkspace }, { download }] = await Promise.all([
+      import("../../lib/hub/files/workspace.ts"),
+      import("./session/download.ts"),
+    ]);
     const name = options.volume ?? await volumeName(ctx, modal, options.session);
     const volume = await findVolume(modal, name);
     const older = options.volume || options.session ? undefined : await olderVolumeHint(modal, volume);
@@ -43,7 +47,8 @@ export default defineCommand({
     }
     if (older) ctx.io.warn(`The volume "${name}" is empty. ${older}`);
     const folder = await makeFolder(expandPath(options.to ?? "."));
-    const pulled = await download(ctx, modal.with({ signal: ctx.signal }), { folder, volume }, { ...options, paths });
+    const workspace = await openWorkspace(modal.with({ signal: ctx.signal }), ctx.home, folder, volume);
+    const pulled = await download(ctx, workspace, { overwrite: options.overwrite, paths });
     ctx.io.result({ volume: name, folder, ...pulled }, () => {});
     return pulled.conflicts.length > 0 ? EXIT.failed : EXIT.done;
   },

@@ -2,7 +2,8 @@ import { basename, posix } from "node:path";
 import { connect } from "../../lib/accounts/connect.ts";
 import { fileError } from "../../lib/base/files.ts";
 import { expandPath } from "../../lib/base/paths.ts";
-import { isExcluded } from "../../lib/hub/files/exclusions.ts";
+import { isCredentialPlace } from "../../lib/hub/files/credentials.ts";
+import { isPrivate, isRebuilt } from "../../lib/hub/files/exclusions.ts";
 import { ensureVolume, findVolume } from "../../lib/modal/volumes.ts";
 import { entryAt, formatAddress, parseAddress } from "../../lib/storage/address.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
@@ -33,7 +34,7 @@ export default defineCommand({
       (!path || typed.address.endsWith("/") || (await entryAt(modal, volume, path))?.type === "directory");
     const route = { local, volume, remote: goesInside ? posix.join(path, basename(local)) : path };
     const leaveOut = (name: string): string | undefined =>
-      isExcluded(name) ? "sent only if named by itself" : undefined;
+      isPrivate(name) || isRebuilt(name) || isCredentialPlace(name) ? "sent only if named by itself" : undefined;
     return await showTransfer(
       ctx,
       { from: local, to: formatAddress(name, route.remote) },

@@ -56,6 +56,11 @@ export class Io {
     return this.stdout.closed;
   }
 
+  /** Whether stdout was a pipe whose reader has had what it wanted, as with `| head`. */
+  get readerLeft(): boolean {
+    return this.stdout.closed && !this.stdout.isTerminal;
+  }
+
   /** A command's result: `value` with `--json`, otherwise what `render` makes, if anything. */
   result(value: unknown, render: () => string | void): void {
     if (this.options.json) return this.json(value);

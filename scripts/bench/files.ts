@@ -68,12 +68,16 @@ async function roundTrip(user: User, megabytes: number): Promise<Measure[]> {
 }
 
 /** All content is random, since Modal is not sent what it already has. */
-async function makeProject(folder: string, megabytes: number): Promise<void> {
+export function writeSmallFiles(folder: string): void {
   for (let index = 0; index < SMALL_FILES; index++) {
     const parent = join(folder, "data", String(index % 100));
     Deno.mkdirSync(parent, { recursive: true });
     Deno.writeFileSync(join(parent, `${index}.bin`), randomBytes(SMALL_BYTES));
   }
+}
+
+async function makeProject(folder: string, megabytes: number): Promise<void> {
+  writeSmallFiles(folder);
   for (let written = 0; written < megabytes; written++) {
     await Deno.writeFile(join(folder, "large.bin"), randomBytes(MEGABYTE), { append: true });
   }

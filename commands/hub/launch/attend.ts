@@ -2,31 +2,33 @@
 
 import { CliError, EXIT } from "../../../lib/base/errors.ts";
 import { formatUsd } from "../../../lib/base/format.ts";
-import type { Pulled } from "../../../lib/hub/files/pull.ts";
-import { type Ending, endingOf, stopGently, waitForEnd } from "../../../lib/hub/session/ending.ts";
+import type { Workspace } from "../../../lib/hub/files/workspace.ts";
+import {
+  type Ending,
+  endingOf,
+  hitLimit,
+  LIMIT_EXIT_CODE,
+  stopGently,
+  waitForEnd,
+} from "../../../lib/hub/session/ending.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
 import { release } from "../../../lib/hub/session/start.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import type { Volume } from "../../../lib/modal/volumes.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
 import { explainEnding, limitsOf, pullHint, sessionJson, stillRunning, usageLine } from "../session/describe.ts";
-import { download } from "../session/download.ts";
+import { bringHome } from "../session/download.ts";
 import { Output } from "../session/follow.ts";
 import { showLink } from "../session/link.ts";
 import { announcePages, awaitPages, notePages } from "../session/pages.ts";
 import { runShell } from "../session/terminal.ts";
 
-/** As `timeout` has it. */
-const LIMIT_EXIT_CODE = 124;
-const LIMITS: readonly string[] = ["idle", "max-time", "max-cost"];
-
 export interface Started {
   session: Session;
   url?: string;
-  place: { folder: string; volume: Volume };
+  place: Workspace;
 }
 
 /** Returns the command's exit code. */
@@ -94,36 +96,25 @@ async function seeOut(
   const code = exitCodeOf(ctx, session, ending);
   announce(ctx, session, ending, code);
 
-  const wanted = !options.noPull && code !== EXIT.interrupted;
-  const pulled = wanted ? await bringHome(ctx, modal, place) : undefined;
-  if (!pulled) ctx.io.note(pullHint(session));
+  const pulled = options.noPull || code === EXIT.interrupted ? "declined" : await bringHome(ctx, place);
+  if (typeof pulled === "string") ctx.io.note(pullHint(session));
   ctx.io.note(usageLine(session, ending));
-  if (ctx.flags.json && !ctx.io.printedJson) ctx.io.json({ ...sessionJson(session, ending), pulled: pulled ?? null });
-  return code || (wanted && !pulled ? EXIT.failed : EXIT.done);
+  if (ctx.flags.json && !ctx.io.printedJson) {
+    ctx.io.json({ ...sessionJson(session, ending), pulled: typeof pulled === "string" ? null : pulled });
+  }
+  return code || (pulled === "failed" ? EXIT.failed : EXIT.done);
 }
 
-function exitCodeOf(ctx: Context, { mode }: Session, { reason, exitCode }: Ending): number {
-  if (mode !== "run") {
-    return reason === "stopped" || LIMITS.includes(reason) || exitCode === 0 ? EXIT.done : EXIT.failed;
-  }
-  // As with `| head`, the reader has what it wanted.
-  if (ctx.io.outputClosed && !ctx.io.stdout.isTerminal && reason === "stopped") return EXIT.done;
-  if (ctx.signal.aborted && (reason === "stopped" || !ctx.io.outputClosed)) return EXIT.interrupted;
-  return exitCode ?? (LIMITS.includes(reason) ? LIMIT_EXIT_CODE : EXIT.failed);
+function exitCodeOf({ io, signal }: Context, { mode }: Session, ending: Ending): number {
+  const { reason, exitCode } = ending;
+  if (mode !== "run") return reason === "stopped" || hitLimit(ending) || exitCode === 0 ? EXIT.done : EXIT.failed;
+  if (signal.aborted && !io.readerLeft) return EXIT.interrupted;
+  if (io.readerLeft && reason === "stopped") return EXIT.done;
+  return exitCode ?? (hitLimit(ending) ? LIMIT_EXIT_CODE : EXIT.failed);
 }
 
 function announce({ io }: Context, session: Session, ending: Ending, code: number): void {
   const { message, nextStep } = explainEnding(session, ending);
   if (code === EXIT.done) io.success(`${message}; nothing is billing for it now`);
   else printError(io, new CliError(`${message}; nothing is billing for it now`, { nextStep }));
-}
-
-/** A failure here must not hide how the session ended. */
-async function bringHome(ctx: Context, modal: Modal, place: Started["place"]): Promise<Pulled | undefined> {
-  try {
-    return await download(ctx, ctx.signal.aborted ? modal : modal.with({ signal: ctx.signal }), place);
-  } catch (error) {
-    if (!(error instanceof CliError)) throw error;
-    printError(ctx.io, error);
-  }
 }

@@ -1,6 +1,10 @@
 import { hourlyCost } from "../../../lib/cost/prices.ts";
 import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { reportOf } from "../../../lib/hub/environment/report.ts";
+import { leftOutOf } from "../../../lib/hub/files/left_out.ts";
+import { scanFolder } from "../../../lib/hub/files/scan.ts";
+import { leaveTidying } from "../../../lib/hub/files/tidy.ts";
+import { openWorkspace } from "../../../lib/hub/files/workspace.ts";
 import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { entryOf } from "../../../lib/hub/session/command.ts";
@@ -8,16 +12,17 @@ import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
 import { hasServer, makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
 import { listSessions } from "../../../lib/hub/session/sessions.ts";
 import { checkPublicAccess } from "../../../lib/modal/environments.ts";
+import { ensureVolume } from "../../../lib/modal/volumes.ts";
 import type { Context } from "../../context.ts";
 import { launch, type Launcher, type Setting } from "../../launch/flow.ts";
 import type { LaunchOptions } from "../flags.ts";
 import { requireTerminal } from "../session/terminal.ts";
+import { leftOutNotices, upload } from "../session/upload.ts";
 import { sessionAttempt } from "./attempt.ts";
 import { dotenvVariables, offerTokens } from "./environment.ts";
 import { completePlan, type Draft, draftPlan } from "./planning.ts";
 import { checkWork, scanHere } from "./project.ts";
 import { checkSecret, summarize } from "./summary.ts";
-import { upload } from "./upload.ts";
 
 export async function planAndLaunch(ctx: Context, options: LaunchOptions, fields: Draft): Promise<number | void> {
   const draft = await draftPlan(ctx, options, fields);
@@ -62,7 +67,8 @@ async function openLauncher(
     },
     async describe(plan) {
       const environment = { ...reportOf(await readEnvironment(scan, plan)), secretVariables: Object.keys(secrets) };
-      return { files, bytes, skipped, environment, warnings: environment.notices };
+      const warnings = [...environment.notices, ...leftOutNotices(scan)];
+      return { files, bytes, skipped, leftOut: leftOutOf(scan), environment, warnings };
     },
     export: async (plan) => ({
       files: { ...await exportFiles(await recipeFor(plan, "export"), files), "plan.toml": HUB_PLAN.render(plan) },
@@ -72,11 +78,15 @@ async function openLauncher(
     async prepare(plan, modal) {
       const recipe = await recipeFor(plan);
       const volumeName = recipe.settings.volume;
-      const place = await upload(ctx, modal, { folder, volumeName }, {
+      const place = await openWorkspace(modal, ctx.home, folder, await ensureVolume(modal, volumeName));
+      // The folder is listed again: its files may have been edited while the plan was on the screen.
+      const { tidying } = await upload(ctx, place, scanFolder(folder), {
+        prune: options.prune,
         overwrite: options.overwrite,
         shared: running.some(({ volume }) => volume === volumeName),
         script: plan.mode === "run" ? entryOf(plan)?.path : undefined,
       });
+      await leaveTidying(place, recipe.name, tidying);
       return sessionAttempt(ctx, modal, { ...recipe, variables: { ...secrets, ...recipe.variables } }, place, options);
     },
   };

@@ -16,7 +16,10 @@ const FIRST_LINE_BYTES = 256;
 const SUGGESTED_AMONG = 2000;
 
 /** Lists this folder's files. A folder that holds everything of the user's is asked about first, even with `--yes`. */
-export async function scanHere(ctx: Context, { uploadHome, dryRun }: LaunchOptions): Promise<Scan> {
+export async function scanHere(
+  ctx: Context,
+  { uploadHome, dryRun }: Pick<LaunchOptions, "uploadHome" | "dryRun">,
+): Promise<Scan> {
   const folder = await Deno.realPath(".");
   const toHome = relative(folder, await Deno.realPath(userFolder()).catch(userFolder));
   if (!toHome.startsWith("..") && !isAbsolute(toHome) && !uploadHome && !dryRun) {

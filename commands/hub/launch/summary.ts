@@ -12,7 +12,7 @@ import type { Modal } from "../../../lib/modal/client.ts";
 import { findSecret } from "../../../lib/modal/secrets.ts";
 import type { Context } from "../../context.ts";
 import { priceLine } from "../../shared/cost.ts";
-import { listSome } from "../session/describe.ts";
+import { leftOutNotices } from "../session/upload.ts";
 import { environmentLines } from "./environment.ts";
 
 interface Circumstances {
@@ -58,10 +58,9 @@ function limitsLine(plan: HubPlan, rates: Rates): string {
 }
 
 function cautions(plan: HubPlan, { scan, running }: Circumstances): string[] {
-  const skipped = scan.skipped.map(({ path, reason }) => `${path} (${reason})`);
   const others = running.map(({ name, usdPerHour, volume }) =>
     `"${name}" is already running, at ${formatUsd(usdPerHour)} an hour.` +
     (volume === volumeOf(plan, scan.folder) ? " It shares these files: the last to write one wins." : "")
   );
-  return [...skipped.length > 0 ? [`Left out:${listSome(skipped)}`] : [], ...others];
+  return [...leftOutNotices(scan), ...others];
 }

@@ -10,7 +10,7 @@ import { gpuOf, spentBy } from "./describe.ts";
 export async function chooseSession(ctx: Context, modal: Modal, wanted = ""): Promise<Session> {
   const matching = (sessions: Session[]): Session[] => sessions.filter(({ name }) => name.includes(wanted));
   const running = matching(await listSessions(modal));
-  if (running.length > 1) return await pick(ctx, running);
+  if (running.length > 1) return await pickSession(ctx, running);
   if (running[0]) return running[0];
 
   const all = await listSessions(modal, { ended: true });
@@ -22,7 +22,7 @@ export async function chooseSession(ctx: Context, modal: Modal, wanted = ""): Pr
   });
 }
 
-function pick(ctx: Context, sessions: Session[]): Promise<Session> {
+export function pickSession(ctx: Context, sessions: Session[]): Promise<Session> {
   if (!ctx.prompt.canAsk) {
     throw usageError("Several sessions are running", `Name one: ${sessions.map(({ name }) => name).join(", ")}.`);
   }

@@ -1,52 +1,79 @@
+import { CliError } from "../../../lib/base/errors.ts";
 import { formatBytes, plural } from "../../../lib/base/format.ts";
 import { type Pulled, pullFiles, type PullOptions } from "../../../lib/hub/files/pull.ts";
-import { openWorkspace } from "../../../lib/hub/files/workspace.ts";
-import type { Modal } from "../../../lib/modal/client.ts";
-import type { Volume } from "../../../lib/modal/volumes.ts";
+import { KEPT } from "../../../lib/hub/files/replaced.ts";
+import type { Workspace } from "../../../lib/hub/files/workspace.ts";
+import { printError } from "../../../lib/terminal/errors.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
-import { listSome } from "./describe.ts";
-import { countBytes } from "./transfer.ts";
+import { listSome, pullCommand } from "./describe.ts";
+import { amountOf, bytesIn, countBytes, noteIfLarge } from "./transfer.ts";
 
-/** Pulls with progress, and says what came and what did not. */
+/** Pulls with progress, and says what came and what did not. With `asks`, a large download needs a yes. */
 export async function download(
   ctx: Context,
-  modal: Modal,
-  { folder, volume }: { folder: string; volume: Volume },
-  { paths, overwrite }: Pick<PullOptions, "paths" | "overwrite"> = {},
+  workspace: Workspace,
+  { paths, overwrite, asks }: Pick<PullOptions, "paths" | "overwrite"> & { asks?: boolean } = {},
 ): Promise<Pulled> {
-  using progress = new Progress(ctx.io, "Looking for new files");
+  using shown = new DisposableStack();
+  let progress = shown.use(new Progress(ctx.io, "Looking for new files"));
   let count = countBytes(progress, 0);
   try {
-    const pulled = await pullFiles(await openWorkspace(modal, ctx.home, folder, volume), {
+    const pulled = await pullFiles(workspace, {
       paths,
       overwrite,
-      onStart(files, bytes): void {
-        progress.step(`Fetching ${plural(files, "file")}, ${formatBytes(bytes)}`);
-        count = countBytes(progress, bytes);
+      async onStart(files): Promise<void> {
+        progress[Symbol.dispose]();
+        if (asks && noteIfLarge(ctx, files)) {
+          await ctx.prompt.confirmOrThrow(`That is a large download: ${amountOf(files)}. Bring it home now?`);
+        }
+        progress = shown.use(new Progress(ctx.io, `Fetching ${amountOf(files)}`));
+        count = countBytes(progress, bytesIn(files));
       },
       onProgress: (bytes) => count(bytes),
     });
     progress.done(arrivals(pulled));
-    warnOfTheRest(ctx, pulled);
+    tellOfTheRest(ctx, workspace, pulled);
     return pulled;
   } catch (error) {
-    modal.signal?.throwIfAborted();
+    workspace.modal.signal?.throwIfAborted();
     throw error;
+  }
+}
+
+/** The pull that follows a run. Its failure is only printed, so that it does not hide how the run ended. */
+export async function bringHome(ctx: Context, workspace: Workspace): Promise<Pulled | "declined" | "failed"> {
+  const modal = ctx.signal.aborted ? workspace.modal : workspace.modal.with({ signal: ctx.signal });
+  try {
+    return await download(ctx, { ...workspace, modal }, { asks: true });
+  } catch (error) {
+    if (!(error instanceof CliError)) throw error;
+    if (error.isInterruption && !modal.signal?.aborted) return "declined";
+    printError(ctx.io, error);
+    return "failed";
   }
 }
 
 function arrivals({ written }: Pulled): string {
   if (written.length === 0) return "No new files to bring home";
-  const bytes = formatBytes(written.reduce((sum, { size }) => sum + size, 0));
-  return `Brought home ${plural(written.length, "file")}, ${bytes}:${listSome(written.map(({ path }) => path))}`;
+  return `Brought home ${amountOf(written)}:${listSome(written.map(({ path }) => path))}`;
 }
 
-function warnOfTheRest({ io }: Context, { conflicts, skipped }: Pulled): void {
+function tellOfTheRest({ io }: Context, { volume }: Workspace, { conflicts, skipped, replaced }: Pulled): void {
+  if (replaced) {
+    io.note(
+      `  That replaced ${plural(replaced.paths.length, "file")} of yours, now in ${replaced.keptIn}\n` +
+        `  (kept for ${KEPT.days} days or up to ${
+          formatBytes(KEPT.bytes)
+        }; those of the last ${KEPT.pulls} pulls always).`,
+    );
+  }
   if (skipped.length > 0) io.warn(`Not pulled:${listSome(skipped.map(({ path, reason }) => `${path} (${reason})`))}`);
-  if (conflicts.length === 0) return;
+  if (conflicts[0] === undefined) return;
+  const path = `./${conflicts[0]}`;
   io.warn(
     `Changed both here and on the volume, so yours is kept:${listSome(conflicts)}\n` +
-      "  Compare with `m-gpux hub pull PATH --to DIR`, or take the volume's with `m-gpux hub pull PATH --overwrite`.",
+      `  See the volume's with \`${pullCommand(volume.name, path, "--to", ".m-gpux/remote")}\`,\n` +
+      `  or take it with \`${pullCommand(volume.name, path, "--overwrite")}\`.`,
   );
 }

@@ -11,7 +11,7 @@ import { explainEnding, usageLine } from "./describe.ts";
 const DRAIN_MS = 30_000;
 
 /** Writes a session's output untouched, as a local script's would be. With `--json`, stdout is taken. */
-export function outputWriter({ io, flags }: Context): (stream: string, text: string) => void {
+export function outputWriter({ io, flags }: Context): (stream: string, text: string | Uint8Array) => void {
   return (stream, text) => (stream === "stdout" && !flags.json ? io.stdout : io.stderr).write(text);
 }
 

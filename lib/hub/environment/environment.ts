@@ -85,7 +85,7 @@ export async function readEnvironment(
 }
 
 /** The file that the plan runs. Of a command, that is its first word that names a script in the folder. */
-export function scriptOf({ mode, script, command = [] }: HubPlan & { command?: string[] }): string | undefined {
+export function scriptOf({ mode, script, command = [] }: HubPlan): string | undefined {
   const named = command.find((word) => /^[^-/]\S*\.(py|sh|ipynb)$/.test(word) && !word.includes(".."));
   return mode === "run" ? script ?? named?.replace(/^\.\//, "") : undefined;
 }

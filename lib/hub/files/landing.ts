@@ -1,7 +1,6 @@
 // Where a remote path may be written. Anything that ran in the sandbox may have chosen the name.
 
 import { join } from "node:path";
-import { parentsOf } from "./workspace.ts";
 
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
 // deno-lint-ignore no-control-regex
@@ -14,6 +13,7 @@ const INVISIBLE_ON_MACOS =
 export function nameProblem(path: string, os: typeof Deno.build.os = Deno.build.os): string | undefined {
   const names = path.split("/");
   if (path.includes("\0") || names.some((name) => ["", ".", ".."].includes(name))) return "it leads outside the folder";
+  if (!path.isWellFormed()) return "its name is not UTF-8";
   if (os === "windows" && names.some((name) => NOT_ON_WINDOWS.test(name) || WINDOWS_DEVICE.test(name))) {
     return "Windows does not allow its name";
   }
@@ -40,4 +40,9 @@ export function lookAt(path: string): Deno.FileInfo | undefined {
     if (error instanceof Deno.errors.NotFound) return undefined;
     throw error;
   }
+}
+
+/** The folders that hold `path`, outermost first. */
+export function parentsOf(path: string): string[] {
+  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 }

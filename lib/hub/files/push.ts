@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { mapLimited, sleep } from "../../base/waiting.ts";
-import { writeFiles } from "../../modal/volume_writes.ts";
-import { readFile, type VolumeEntry } from "../../modal/volumes.ts";
+import type { VolumeEntry } from "../../modal/volumes.ts";
 import { hashChunks, hashFile } from "./hash.ts";
+import { parentsOf } from "./landing.ts";
 import type { LocalFile } from "./scan.ts";
 import { type Agreed, isRemoteUnchanged, REMOTE_TICK_MS, trustedLocalMs } from "./sync_record.ts";
-import { listRemote, parentsOf, type Workspace } from "./workspace.ts";
+import { type Listing, remoteOf, type Workspace } from "./workspace.ts";
 
 const PARALLEL_COMPARISONS = 8;
 const FILES_PER_STEP = 1000;
@@ -25,8 +25,7 @@ export interface Push {
 type Verdict = keyof Push | "same";
 
 /** Compares files with their remote copies. It changes nothing but the record in memory. */
-export async function planPush(workspace: Workspace, files: LocalFile[]): Promise<Push> {
-  const remote = await listRemote(workspace);
+export async function planPush(workspace: Workspace, files: LocalFile[], remote: Listing): Promise<Push> {
   const verdicts = await mapLimited(files, PARALLEL_COMPARISONS, (file) => compare(workspace, file, remote));
   const judged = (verdict: Verdict): LocalFile[] => files.filter((_, index) => verdicts[index] === verdict);
   return {
@@ -45,7 +44,7 @@ export interface SendOptions {
 
 /** Uploads files and records them, even if only some arrive. Nothing on the volume is ever deleted. */
 export async function sendFiles(workspace: Workspace, files: LocalFile[], options: SendOptions = {}): Promise<void> {
-  const { modal, folder, volume, synced } = workspace;
+  const { folder, synced } = workspace;
   const sent: Agreed[] = [];
   try {
     for (let start = 0; start < files.length; start += FILES_PER_STEP) {
@@ -56,7 +55,7 @@ export async function sendFiles(workspace: Workspace, files: LocalFile[], option
         source: join(folder, path),
         mode: executable ? 0o755 : 0o644,
       }));
-      await writeFiles(modal, volume, uploads, { onProgress: options.onProgress });
+      await remoteOf(workspace).write(uploads, options.onProgress);
       for (const record of records) synced.set(record);
       sent.push(...records);
     }
@@ -68,13 +67,13 @@ export async function sendFiles(workspace: Workspace, files: LocalFile[], option
 
 async function recordRemoteTimes(workspace: Workspace, sent: Agreed[]): Promise<void> {
   // The pause gives whatever the coming session writes a later time than these.
-  const [remote] = await Promise.all([listRemote(workspace), sleep(REMOTE_TICK_MS, workspace.modal.signal)]);
+  const [remote] = await Promise.all([remoteOf(workspace).list(), sleep(REMOTE_TICK_MS, workspace.modal.signal)]);
   for (const record of sent) {
     workspace.synced.set({ ...record, remoteMs: remote.get(record.path)?.modifiedAt.getTime() ?? null });
   }
 }
 
-async function compare(workspace: Workspace, file: LocalFile, listing: Map<string, VolumeEntry>): Promise<Verdict> {
+async function compare(workspace: Workspace, file: LocalFile, listing: Listing): Promise<Verdict> {
   const { synced } = workspace;
   if (parentsOf(file.path).some((path) => (listing.get(path)?.type ?? "directory") !== "directory")) return "blocked";
   const remote = listing.get(file.path);
@@ -110,6 +109,6 @@ async function hashRemote(workspace: Workspace, remote: VolumeEntry, localSize: 
   const agreed = workspace.synced.get(remote.path);
   if (agreed && isRemoteUnchanged(agreed, remote)) return agreed.sha256;
   if (remote.size !== localSize && remote.size !== agreed?.size) return null;
-  const file = await readFile(workspace.modal, workspace.volume, remote.path);
+  const file = await remoteOf(workspace).read(remote.path);
   return file ? await hashChunks(file.chunks) : null;
 }

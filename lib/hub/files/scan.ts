@@ -1,8 +1,10 @@
 import { join } from "node:path";
-import { CliError } from "../../base/errors.ts";
+import { CliError, messageOf } from "../../base/errors.ts";
 import { fileError } from "../../base/files.ts";
-import { isExcluded, marksEnvironment } from "./exclusions.ts";
-import { IGNORE_FILES, IgnoreRules } from "./ignore_rules.ts";
+import { holdsPrivateKey, isCredentialPlace } from "./credentials.ts";
+import { isPrivate, isRebuilt, marksEnvironment } from "./exclusions.ts";
+import { IGNORE_FILES, IgnoreRules, repositoryOf } from "./ignore_rules.ts";
+import { parentsOf } from "./landing.ts";
 
 /** Half of what a volume can hold, which leaves room for its folders and for outputs. */
 export const MAX_FILES = 250_000;
@@ -21,58 +23,143 @@ export interface Skipped {
   reason: string;
 }
 
+/** The paths of folders end in a slash. */
 export interface Scan {
   folder: string;
   files: LocalFile[];
   bytes: number;
+  /** Folders that belong on the volume, although no file takes them there. */
+  emptyFolders: string[];
   skipped: Skipped[];
+  credentials: string[];
+  /** What .gitignore alone has left out. */
+  ignored: string[];
+  warnings: string[];
+}
+
+/** What holds in a folder because of those above it. */
+interface Within {
+  rules: IgnoreRules;
+  /** Only what git tracks is taken from a cache or a virtual environment. */
+  rebuilt?: boolean;
+  /** In a folder of credentials: whether .mgpuxignore has asked for all of it. */
+  secrets?: "held" | "asked";
 }
 
 /** Lists the files of a folder that belong on its volume. Links are never followed. */
 export async function scanFolder(folder: string, maxFiles = MAX_FILES): Promise<Scan> {
-  const scan: Scan = { folder, files: [], bytes: 0, skipped: [] };
+  const scanner = new Scanner(folder, maxFiles);
+  if (await repositoryOf(folder) !== undefined) await scanner.askGit("");
+  await scanner.visit("", { rules: await IgnoreRules.above(folder) });
+  return scanner.scan;
+}
 
-  async function visit(prefix: string, inherited: IgnoreRules): Promise<void> {
-    const entries = readFolder(scan, prefix);
-    if (prefix && entries.some(({ name }) => marksEnvironment(name))) return;
-    const ignoreFiles = IGNORE_FILES.filter((file) => entries.some(({ name }) => name === file));
-    const rules = await inherited.with(join(folder, prefix), ignoreFiles);
-    for (const { name, isDirectory } of entries) {
-      if (isExcluded(name) || rules.ignores(isDirectory ? `${name}/` : name)) continue;
-      if (isDirectory) await visit(`${prefix}${name}/`, rules.inside(name));
-      else addFile(scan, prefix + name);
-      if (scan.files.length > maxFiles) throw tooMany(folder, maxFiles);
+class Scanner {
+  readonly scan: Scan;
+  /** What git tracks, and the folders that hold it. Git may spell an accent otherwise than the disk does. */
+  private readonly tracked = new Set<string>();
+
+  constructor(private readonly folder: string, private readonly maxFiles: number) {
+    const lists = { files: [], emptyFolders: [], skipped: [], credentials: [], ignored: [], warnings: [] };
+    this.scan = { folder, bytes: 0, ...lists };
+  }
+
+  async askGit(prefix: string): Promise<void> {
+    // That setting could make git run a program of the repository's choosing.
+    const args = ["-c", "core.fsmonitor=false", "ls-files", "-z"];
+    try {
+      const git = await new Deno.Command("git", { args, cwd: join(this.folder, prefix), stdin: "null" }).output();
+      if (!git.success) throw new Error(new TextDecoder().decode(git.stderr).split("\n")[0]);
+      for (const name of new TextDecoder().decode(git.stdout).split("\0").filter(Boolean)) {
+        const path = (prefix + name).normalize();
+        for (const each of [path, ...parentsOf(path)]) this.tracked.add(each);
+      }
+    } catch (error) {
+      const cause = error instanceof Deno.errors.NotFound ? "it is not installed" : messageOf(error);
+      this.scan.warnings.push(`Cannot ask git what it tracks (${cause}), so all that .gitignore lists is left out.`);
     }
   }
 
-  await visit("", await IgnoreRules.above(folder));
-  return scan;
-}
+  async visit(prefix: string, above: Within): Promise<void> {
+    const { files, emptyFolders } = this.scan;
+    const entries = this.read(prefix);
+    if (!entries) return;
+    const has = (wanted: string): boolean => entries.some(({ name }) => name === wanted);
+    const rebuilt = above.rebuilt || (prefix !== "" && entries.some(({ name }) => marksEnvironment(name)));
+    if (prefix && !rebuilt && has(".git")) await this.askGit(prefix);
+    const within = {
+      ...above,
+      rebuilt,
+      rules: await above.rules.with(join(this.folder, prefix), IGNORE_FILES.filter(has)),
+    };
 
-function readFolder({ folder, skipped }: Scan, prefix: string): Deno.DirEntry[] {
-  try {
-    return [...Deno.readDirSync(join(folder, prefix))].sort((a, b) => a.name < b.name ? -1 : 1);
-  } catch (error) {
-    if (!prefix) throw fileError("read", folder, error);
-    skipped.push({ path: prefix, reason: "it cannot be read" });
-    return [];
+    const before = files.length + emptyFolders.length;
+    for (const entry of entries) {
+      const inner = this.take(prefix, entry, within);
+      if (inner) await this.visit(`${prefix}${entry.name}/`, inner);
+      if (files.length > this.maxFiles) throw tooMany(this.folder, this.maxFiles);
+    }
+    if (prefix && !rebuilt && !above.secrets && files.length + emptyFolders.length === before) {
+      emptyFolders.push(prefix);
+    }
   }
-}
 
-function addFile(scan: Scan, path: string): void {
-  let info: Deno.FileInfo;
-  try {
-    info = Deno.lstatSync(join(scan.folder, path));
-  } catch {
-    return void scan.skipped.push({ path, reason: "it cannot be read, or its name is not UTF-8" });
+  /** Files an entry under the right list. For a folder to be visited, returns what holds in it. */
+  private take(prefix: string, { name, isDirectory }: Deno.DirEntry, within: Within): Within | undefined {
+    const { rules } = within;
+    const path = prefix + name;
+    const slash = isDirectory ? "/" : "";
+    const verdict = rules.judge(name + slash);
+    const rebuilt = within.rebuilt || isRebuilt(name);
+    if (isPrivate(name) || verdict === "unwanted" || (rebuilt && !this.tracks(path))) return;
+
+    // A virtual environment is often called `.env`.
+    if (isDirectory && isCredentialPlace(path) && this.read(`${path}/`)?.some(({ name }) => marksEnvironment(name))) {
+      return;
+    }
+    const asked = within.secrets === "asked" || rules.asksFor(name + slash);
+    const secret = within.secrets !== undefined || isCredentialPlace(path);
+    const leadsInto = isDirectory && rules.leadsInto(name);
+    if (secret && !asked && !leadsInto) return void this.scan.credentials.push(path + slash);
+    if (verdict === "ignored" && !leadsInto && !this.tracks(path)) {
+      const isEmpty = isDirectory && this.read(`${path}/`)?.length === 0;
+      return void (isEmpty ? this.scan.emptyFolders : this.scan.ignored).push(path + slash);
+    }
+    if (!isDirectory) return void this.addFile(path, asked);
+    return { rules: rules.inside(name), rebuilt, ...secret && { secrets: asked ? "asked" : "held" } };
   }
-  if (!info.isFile) {
-    return void scan.skipped.push({ path, reason: info.isSymlink ? "it is a link" : "it is not a regular file" });
+
+  private tracks(path: string): boolean {
+    return this.tracked.has(path.normalize());
   }
-  // Windows has no such bit, and a script that cannot be run is the greater harm.
-  const executable = Deno.build.os === "windows" || ((info.mode ?? 0) & 0o100) !== 0;
-  scan.files.push({ path, size: info.size, modifiedMs: info.mtime?.getTime() ?? 0, executable });
-  scan.bytes += info.size;
+
+  private read(prefix: string): Deno.DirEntry[] | undefined {
+    try {
+      return [...Deno.readDirSync(join(this.folder, prefix))].sort((a, b) => a.name < b.name ? -1 : 1);
+    } catch (error) {
+      if (!prefix) throw fileError("read", this.folder, error);
+      this.scan.skipped.push({ path: prefix, reason: "it cannot be read" });
+    }
+  }
+
+  private addFile(path: string, asked: boolean): void {
+    const { scan } = this;
+    const source = join(this.folder, path);
+    let info: Deno.FileInfo;
+    try {
+      info = Deno.lstatSync(source);
+    } catch {
+      return void scan.skipped.push({ path, reason: "it cannot be read, or its name is not UTF-8" });
+    }
+    if (!info.isFile) {
+      return void scan.skipped.push({ path, reason: info.isSymlink ? "it is a link" : "it is not a regular file" });
+    }
+    if (!asked && holdsPrivateKey(source, info.size)) return void scan.credentials.push(path);
+    // Windows has no such bit, and a script that cannot be run is the greater harm.
+    const executable = Deno.build.os === "windows" || ((info.mode ?? 0) & 0o100) !== 0;
+    scan.files.push({ path, size: info.size, modifiedMs: info.mtime?.getTime() ?? 0, executable });
+    scan.bytes += info.size;
+  }
 }
 
 function tooMany(folder: string, maxFiles: number): CliError {

@@ -19,7 +19,7 @@ export interface Agreed {
   size: number;
   localMs: number | null;
   remoteMs: number | null;
-  /** As it was uploaded. A listing does not tell. */
+  /** As it was uploaded or pulled. A listing does not tell. */
   executable?: boolean;
 }
 
@@ -35,6 +35,11 @@ export class SyncRecord {
   static async open(home: string, folder: string, volume: Volume): Promise<SyncRecord> {
     const path = join(home, "workspaces", `${shortHash(`${volume.id} ${folder}`, 24)}.json`);
     return new SyncRecord(path, (await read(path)).files);
+  }
+
+  /** Whether the folder and the volume have never had a file in common. */
+  get isEmpty(): boolean {
+    return this.files.size + this.changes.size === 0;
   }
 
   get(path: string): Agreed | undefined {

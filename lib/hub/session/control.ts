@@ -9,8 +9,8 @@ export type Message = Record<string, unknown>;
 export const CONNECT_COMMAND = ["python", `${SUPERVISOR_FOLDER}/connect.py`];
 
 export interface Channel extends Disposable {
-  /** Queues a message. Those that pile up during one round trip go together. */
-  send(message: Message): void;
+  /** Queues a message. Those that pile up during one round trip go together. It resolves once they have left. */
+  send(message: Message): Promise<void>;
   /** Ends when the supervisor hangs up, or a message cannot be sent. */
   replies: AsyncGenerator<Message>;
 }
@@ -40,9 +40,9 @@ export async function openChannel(modal: Modal, { sandboxId }: Session): Promise
   }
 
   return {
-    send(message): void {
+    send(message): Promise<void> {
       queued += `${JSON.stringify(message)}\n`;
-      sending = sending.then(flush).catch(hangUp);
+      return sending = sending.then(flush).catch(hangUp);
     },
     replies: replies(),
     [Symbol.dispose](): void {

@@ -8,6 +8,9 @@ import { ask } from "./control.ts";
 import { reportPath } from "./paths.ts";
 import type { SandboxResult, Session } from "./sessions.ts";
 
+/** As `timeout` has it. */
+export const LIMIT_EXIT_CODE = 124;
+
 const POLL_SECONDS = 10;
 const RETRY_MS = 1000;
 /** About five minutes of them: a laptop that wakes needs time to find its network. */
@@ -42,6 +45,10 @@ export interface Ending extends Omit<Report, "version" | "reason" | "exitCode"> 
   reason: Reason;
   /** The script's own, if it finished. */
   exitCode: number | null;
+}
+
+export function hitLimit({ reason }: Ending): boolean {
+  return reason === "idle" || reason === "max-time" || reason === "max-cost";
 }
 
 /** Waits until the sandbox has ended, and returns the session as it then is. */

@@ -12,3 +12,8 @@ export const JUPYTER_PORT = 8888;
 export function reportPath(session: string): string {
   return `.m-gpux/sessions/${session}.json`;
 }
+
+/** From the root of the workspace's volume. The supervisor does what this file says first. */
+export function setupPath(session: string): string {
+  return `.m-gpux/sessions/${session}.setup.json`;
+}

@@ -9,6 +9,8 @@ Both sides write one JSON object a line. The first is a request:
   {"op": "ssh"}                             continued in SSH's own protocol, once sshd has greeted
   {"op": "login"}                           from login.py, answered by {"environment", "workspace"}
   {"op": "touch"}                           from login.py, answered by {}; restarts the idle clock
+  {"op": "exec", "command"}                 continued as exec_command.py describes
+  {"op": "files"}                           continued as workspace.py describes
 """
 
 import json
@@ -18,9 +20,11 @@ import threading
 from typing import Any
 
 from connect import OWN_FOLDER, SOCKET_NAME
+from exec_command import run_command
 from session import Session
 from shell import run_shell
 from ssh_server import SHELL
+from workspace import serve_files
 
 
 def admit(session: Session, request: dict[str, Any]) -> dict[str, object]:
@@ -60,6 +64,10 @@ def serve_control(session: Session) -> None:
             elif request.get("op") == "touch":
                 session.touch()
                 self.send({})
+            elif request.get("op") == "exec":
+                run_command(session, request, messages, self.send)
+            elif request.get("op") == "files":
+                serve_files(session.workspace, messages, self.send, session.touch)
 
         def send(self, message: dict[str, object]) -> None:
             self.wfile.write(json.dumps(message).encode() + b"\n")

@@ -15,11 +15,13 @@ import processes
 import psutil
 from control import serve_control
 from notebook_server import NotebookServer
-from session import Session
+from session import KILL_SECONDS, Session
 from usage import Rates, Sample, Usage
+from workspace import record_executables, tidy_as_told
 
 MAX_POLL_SECONDS = 2.0
 MIN_POLL_SECONDS = 0.2
+SEARCH_SECONDS = 10
 REPORT_VERSION = 1
 LIMIT_EXIT_CODE = 124
 NOTICES = {
@@ -105,6 +107,7 @@ def main() -> int:
         signal.signal(number, lambda received, _: session.end_soon("signal", 128 + received))
     processes.adopt_orphans()
     try:
+        tidy_as_told(session.workspace, options.report.with_suffix(".setup.json"))
         if options.listen:
             session.start_server(NotebookServer(options.listen, session.workspace))
         for port, listen in options.page:
@@ -116,7 +119,9 @@ def main() -> int:
         session.end("failed", 1)
         if session.reason in NOTICES:
             print(f"m-gpux: saving and stopping: {NOTICES[session.reason]}", file=sys.stderr, flush=True)
+        kill_at = time.monotonic() + KILL_SECONDS
         session.wind_down()
+        record_executables(session.workspace, min(SEARCH_SECONDS, max(1, kill_at - time.monotonic())))
         flush_workspace(session.workspace)
         usage.add(None)
         # Last of all: whoever can read the report can read every file of the session.

@@ -86,6 +86,16 @@ Deno.test("a launch that is interrupted or fails leaves nothing running", async 
     hub.assertNothingLeft();
   });
 
+  await t.step("an environment that blocks tunnels is found before anything is built", async () => {
+    const apps = modal.all("ap").length;
+    modal.workspace.blocksPublic = [modal.workspace.environments[0]];
+    assert.match((await user.run(LAUNCH)).stderr, /blocks public addresses/);
+    assert.equal(modal.all("ap").length, apps);
+    await hub.detach("shell");
+    await modal.stopApp(hub.sandbox.app);
+    modal.workspace.blocksPublic = [];
+  });
+
   await t.step("a missing secret is found before anything is made", async () => {
     const apps = modal.all("ap").length;
     assert.match((await user.run([...LAUNCH, "--secret", "wandb"])).stderr, /Cannot attach the secret "wandb"/);

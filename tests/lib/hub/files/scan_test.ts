@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { generateKeyPairSync } from "node:crypto";
 import { join } from "node:path";
 import * as fc from "fast-check";
+import { leftOutOf } from "../../../../lib/hub/files/left_out.ts";
 import { defaultVolumeName } from "../../../../lib/hub/files/names.ts";
 import { scanFolder } from "../../../../lib/hub/files/scan.ts";
 import { newUser } from "../../../support/cli.ts";
@@ -19,7 +21,81 @@ Deno.test("version control, virtual environments and credentials stay at home", 
   const left = [".git/config", ".venv/x", "any/pyvenv.cfg", "any/lib/x.py", "c/conda-meta/x", "c/y", "__pycache__/x"];
   const secret = [".env", ".env.local", "deep/.ENV", "prod.env", ".modal.toml", ".ssh/id"];
   const kept = [".env.example", "env/settings.py", "environment.yml"];
-  assert.deepEqual(await uploaded({ ".mgpuxignore": "!.env" }, [...left, ...secret, ...kept]), kept);
+  assert.deepEqual(await uploaded({ ".mgpuxignore": "!.git\n!.venv" }, [...left, ...secret, ...kept]), kept);
+});
+
+/** Scans, then adds every line that is suggested to .mgpuxignore, and scans again. */
+async function followAdvice(user) {
+  const before = await scanFolder(user.cwd);
+  const leftOut = leftOutOf(before);
+  await user.write(".mgpuxignore", leftOut.map(({ line }) => `${line}\n`).join(""));
+  const paths = ({ files }) => files.map(({ path }) => path).filter((path) => !/ignore$/.test(path));
+  const gained = paths(await scanFolder(user.cwd)).filter((path) => !paths(before).includes(path));
+  return { before, sent: paths(before), leftOut, gained };
+}
+
+Deno.test("credentials are known by place or by content, and travel only when they are named", async () => {
+  await using user = await newUser();
+  const key = generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" });
+  const secrets = {
+    ".aws/credentials": "x",
+    ".kube/config": "x",
+    ".pypirc": "x",
+    "deploy": key,
+    "gcp/project-1.json": JSON.stringify({ type: "service_account", private_key: key }),
+    "id_rsa": "x",
+    "notepad [1].txt": Buffer.from(`\ufeff${key.replaceAll("\n", "\r\n")}`, "utf16le"),
+    "sub/.docker/config.json": "x",
+    "sub/kaggle.json": "x",
+  };
+  const plain = {
+    "README.md": `Your key starts with ${key.split("\n")[0]}. ${"Keep it to yourself. ".repeat(5)}`,
+    "config.json": "{}",
+    "id_rsa.pub": "x",
+    "tokenizer/token": "x",
+  };
+  for (const [name, content] of Object.entries({ ...secrets, ...plain })) await user.write(name, content);
+  await user.write(".env/pyvenv.cfg", "");
+  await user.write(".mgpuxignore", "!*\n!*.json\n!sub/\n!/elsewhere/id_rsa\n");
+  const { sent, gained } = await followAdvice(user);
+  assert.deepEqual([sent, gained], [Object.keys(plain), Object.keys(secrets)]);
+
+  await user.write(".aws/config", "");
+  await user.write(".mgpuxignore", "!.aws/config\n");
+  assert.deepEqual((await followAdvice(user)).sent, [".aws/config", ...Object.keys(plain)]);
+});
+
+Deno.test("what git tracks is sent, and ignored inputs are named with a line that really sends them", async () => {
+  await using user = await newUser();
+  const tracked = ["cfg.json", "data/README", "node_modules/patched.js"];
+  const inputs = [
+    "data/a.bin",
+    "shards/0.bin",
+    "shards/1.bin",
+    "shards/2.bin",
+    "shards/3.bin",
+    "train.bin",
+    "w/x/y.bin",
+  ];
+  for (const name of [...tracked, ...inputs, "run.log", "wandb/x.json", "node_modules/x.js"]) {
+    await user.write(name, "12");
+  }
+  await user.write(".gitignore", "*.bin\n*.json\n*.log\ndata/\nw/\nwandb\nout/\n");
+  for (const name of ["out", "deep/er"]) await Deno.mkdir(join(user.cwd, name), { recursive: true });
+  for (const args of [["init"], ["add", "-f", ...tracked]]) {
+    assert.equal((await user.spawn(["git", ...args]).finished).code, 0);
+  }
+
+  const { before, sent, leftOut, gained } = await followAdvice(user);
+  assert.deepEqual([sent, before.emptyFolders, gained], [tracked, ["deep/er/", "out/", "shards/"], inputs]);
+  assert.deepEqual(leftOut.map(({ path, bytes }) => [path, bytes]), [
+    ["shards/*.bin", 8],
+    ["data/a.bin", 2],
+    ["train.bin", 2],
+    ["w/", 2],
+  ]);
+  await user.write(".mgpuxignore", "cfg.json\ndata\n");
+  assert.deepEqual((await followAdvice(user)).sent, ["node_modules/patched.js"]);
 });
 
 Deno.test("ignore files work as in git, at every depth", async () => {

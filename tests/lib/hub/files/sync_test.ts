@@ -5,8 +5,9 @@ import * as fc from "fast-check";
 import { nameProblem } from "../../../../lib/hub/files/landing.ts";
 import { pullFiles } from "../../../../lib/hub/files/pull.ts";
 import { planPush, sendFiles } from "../../../../lib/hub/files/push.ts";
+import { dropOldCopies, stampOf } from "../../../../lib/hub/files/replaced.ts";
 import { scanFolder } from "../../../../lib/hub/files/scan.ts";
-import { openWorkspace } from "../../../../lib/hub/files/workspace.ts";
+import { openWorkspace, remoteOf } from "../../../../lib/hub/files/workspace.ts";
 import { ensureVolume } from "../../../../lib/modal/volumes.ts";
 import { newUser } from "../../../support/cli.ts";
 import { startModal, Status } from "../../../support/modal/mod.ts";
@@ -21,11 +22,13 @@ async function newPair({ version } = {}) {
     modal,
     user,
     remote,
+    open,
     local: side(user.cwd),
     pull: async (options) => pullFiles(await open(), options),
     async push(options) {
       const workspace = await open();
-      const { send, conflicts, ...rest } = await planPush(workspace, (await scanFolder(user.cwd)).files);
+      const { files } = await scanFolder(user.cwd);
+      const { send, conflicts, ...rest } = await planPush(workspace, files, await remoteOf(workspace).list());
       await sendFiles(workspace, send, options);
       return { sent: send.map(({ path }) => path), conflicts: conflicts.map(({ path }) => path), ...rest };
     },
@@ -105,6 +108,48 @@ Deno.test("a pull brings what changed only there, and never replaces local work"
   assert.deepEqual(await pair.pull(), { written: [], conflicts: [], skipped: [] });
   assert.equal(pair.modal.requests("VolumeGetFile2").length, downloads);
   assert.deepEqual((await pair.push()).sent, ["base-null", "mine-base"]);
+});
+
+Deno.test("a pull keeps what it replaces, out of git's sight and of the next upload", async () => {
+  await using pair = await newPair();
+  await diverge(pair, [["base", "ha"], ["mine", "them"]]);
+  const { replaced } = await pair.pull({ overwrite: true });
+  assert.deepEqual(replaced.paths, ["base-ha", "mine-them"]);
+  assert.deepEqual(replaced.paths.map((path) => pair.local.read(`${replaced.keptIn}/${path}`)), ["base", "mine"]);
+  assert.deepEqual([pair.local.read("base-ha"), pair.local.read(".m-gpux/replaced/.gitignore")], ["ha", "*\n"]);
+  assert.deepEqual((await pair.push()).sent, []);
+
+  Deno.removeSync(pair.local.path(".m-gpux"), { recursive: true });
+  pair.local.write(".m-gpux", "in the way");
+  pair.remote.write("base-ha", "h");
+  assert.deepEqual([(await pair.pull()).skipped[0].path, pair.local.read("base-ha")], ["base-ha", "ha"]);
+});
+
+Deno.test("kept files go when they are too old or too large, but never those of the last pulls", async () => {
+  await using user = await newUser();
+  const now = new Date();
+  const path = (days) => join(user.cwd, ".m-gpux/replaced", stampOf(new Date(now - days * 86_400_000)), "a/model.pt");
+  const ages = [1, 2, 3, 4, 20];
+  async function leftBy(kept) {
+    for (const days of ages) await user.write(path(days), "1234");
+    await dropOldCopies(user.cwd, now, kept);
+    return ages.filter((days) => existsSync(path(days)));
+  }
+  assert.deepEqual(await leftBy({ pulls: 1, days: 14, bytes: 99 }), [1, 2, 3, 4]);
+  assert.deepEqual(await leftBy({ pulls: 1, days: 30, bytes: 12 }), [1, 2, 3]);
+  assert.deepEqual(await leftBy({ pulls: 2, days: 0, bytes: 0 }), [1, 2]);
+});
+
+Deno.test("a file that is edited here while its pull is deciding is not replaced", async () => {
+  await using pair = await newPair();
+  await diverge(pair, [["base", "them"]]);
+  const workspace = await pair.open();
+  // The record is consulted between reading the local file and replacing it: the last moment for an edit.
+  const { synced } = workspace;
+  const get = synced.get.bind(synced);
+  const onProgress = () => synced.get = (path) => (pair.local.write(path, "edited"), get(path));
+  assert.deepEqual((await pullFiles(workspace, { onProgress })).conflicts, ["base-them"]);
+  assert.equal(pair.local.read("base-them"), "edited");
 });
 
 Deno.test("with a damaged record, equal files agree and others conflict", async () => {

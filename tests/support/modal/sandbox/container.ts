@@ -110,6 +110,11 @@ export class Container {
     return process;
   }
 
+  /** The commands that are running: the container's own, and those started through the router. */
+  get processCount() {
+    return this.#processes.size;
+  }
+
   async stop() {
     this.#stopped = true;
     for (const process of this.#processes) process.kill();

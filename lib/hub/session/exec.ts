@@ -1,0 +1,34 @@
+// Runs a command in a running session, as templates/hub/supervisor/exec_command.py describes.
+
+import { Buffer } from "node:buffer";
+import type { Modal } from "../../modal/client.ts";
+import { openChannel } from "./control.ts";
+import type { Session } from "./sessions.ts";
+
+export interface ExecOptions {
+  write(stream: "stdout" | "stderr", bytes: Uint8Array): void;
+  /** Asks the command to save and end. Its output and exit code still arrive. */
+  interrupt: AbortSignal;
+}
+
+/** Returns the command's exit code, or nothing if the end of the session or of the connection came first. */
+export async function execute(
+  modal: Modal,
+  session: Session,
+  command: string[],
+  { write, interrupt }: ExecOptions,
+): Promise<number | undefined> {
+  using channel = await openChannel(modal, session);
+  const onAbort = (): void => void channel.send({ interrupt: true });
+  channel.send({ op: "exec", command });
+  if (interrupt.aborted) onAbort();
+  interrupt.addEventListener("abort", onAbort);
+  try {
+    for await (const { stream, data, exitCode, ending } of channel.replies) {
+      if (typeof exitCode === "number") return ending ? undefined : exitCode;
+      write(stream as "stdout" | "stderr", Buffer.from(data as string, "base64"));
+    }
+  } finally {
+    interrupt.removeEventListener("abort", onAbort);
+  }
+}

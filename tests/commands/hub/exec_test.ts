@@ -1,0 +1,79 @@
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { newHub } from "../../support/hub.ts";
+import { eventually } from "../../support/wait.ts";
+
+const SAVES = `
+import pathlib, sys, time
+try:
+    print("training")
+    time.sleep(600)
+except KeyboardInterrupt:
+    pathlib.Path(sys.argv[1]).write_text("saved")
+`;
+
+Deno.test("hub exec sends edits, runs, brings results home, and leaves the session running", async (t) => {
+  await using hub = await newHub();
+  const { modal, user } = hub;
+  const exec = (...words) => user.run(["hub", "exec", ...words]);
+  await user.write("gone.py", "");
+  await user.write("job.sh", "echo old\n");
+  await user.write("saves.py", SAVES);
+  const { sandbox } = await hub.detach("shell");
+
+  await t.step("without the volume, whose changes a running session does not see", async () => {
+    const calls = () =>
+      ["VolumePutFiles", "VolumeListFiles", "VolumeGetFile2"].map((rpc) => modal.requests(rpc).length);
+    const [before, data] = [calls(), randomBytes(3_000_000)];
+    const lingers = "python -c 'import time; time.sleep(600)' &";
+    await user.write("job.sh", `cp -r in/. out; chmod +x out/0; echo "$1"; echo warned >&2; ${lingers} exit 7\n`);
+    await user.write("in/data é.bin", data);
+    for (let n = 0; n < 20; n++) await user.write(`in/${n}`, "x".repeat(n));
+    await Deno.remove(join(user.cwd, "gone.py"));
+    const { code, stdout, stderr } = await exec("--", "bash", "job.sh", "a  $b");
+    assert.deepEqual([code, stdout], [7, "a  $b\n"], stderr);
+    assert.match(stderr, /set aside[^]*gone\.py[^]*warned[^]*Brought home 21 files[^]*still running/);
+    assert.ok(data.equals(await Deno.readFile(join(user.cwd, "out/data é.bin"))));
+    assert.deepEqual([await user.read("out/19"), existsSync(hub.remote("gone.py"))], ["x".repeat(19), false]);
+    assert.equal(Deno.statSync(join(user.cwd, "out/0")).mode & 0o100, 0o100);
+    assert.deepEqual(calls(), before);
+  });
+
+  await t.step("with the conflicts of a launch", async () => {
+    await Deno.writeTextFile(hub.remote("job.sh"), "echo theirs\n");
+    await user.write("job.sh", "echo mine\n");
+    assert.match((await exec("--", "bash", "job.sh")).stderr, /"job\.sh": it has changed both here and on the volume/);
+    const { json, stderr } = await exec("--overwrite", "--json", "--", "bash", "job.sh");
+    assert.deepEqual([json.exitCode, json.state, json.sent, json.pulled.written], [0, "running", ["job.sh"], []]);
+    assert.match(stderr, /^mine$/m);
+  });
+
+  await t.step("but not from another folder", async () => {
+    await user.write("../other/private.txt", "");
+    const { code, stderr } = await user.run(["hub", "exec", "--yes", "--", "ls"], { cwd: join(user.home, "other") });
+    assert.deepEqual([code, existsSync(hub.remote("private.txt"))], [1, false]);
+    assert.match(stderr, /launched from another folder/);
+  });
+
+  await t.step("Ctrl-C ends only the command, which may save", async () => {
+    const run = user.start(["hub", "exec", "--", "python", "saves.py", "first.ckpt"]);
+    await run.waitFor(/training/);
+    run.kill("SIGINT");
+    assert.deepEqual([(await run.finished).code, existsSync(hub.remote("first.ckpt"))], [130, true]);
+    assert.equal(sandbox.task.finishedAt, 0);
+    await eventually(() => sandbox.task.container.processCount === 1, { what: "its connections to close" });
+  });
+
+  await t.step("the session's end lets it save, and its files still come home", async () => {
+    const run = user.start(["hub", "exec", "--", "python", "saves.py", "last.ckpt"]);
+    await run.waitFor(/training/);
+    await modal.preempt(sandbox);
+    const { code, stderr } = await run.finished;
+    assert.deepEqual([code, await user.read("last.ckpt")], [1, "saved"]);
+    assert.match(stderr, /cut short.*was preempted/);
+    assert.doesNotMatch(stderr, /still running/);
+    assert.match((await exec("--", "ls")).stderr, /No session is running/);
+  });
+});
