@@ -35,17 +35,21 @@ export function reserve(
   demand: Demand,
   quotas: Quotas,
   waitMs: number,
-): Promise<Reservation> {
-  return exchange.step((resolve, reject) => {
+): Reservation | Promise<Reservation> {
+  const tryNow = (): Reservation | undefined => {
+    const reservation = quotas.reserve(key, demand, exchange, Date.now());
+    if (reservation) exchange.atEnd(reservation.release);
+    return reservation;
+  };
+  return tryNow() ?? exchange.step<Reservation>((resolve, reject) => {
     const stop = (): void => {
       clearTimeout(timer);
       leave();
     };
     const attempt = (): void => {
       try {
-        const reservation = quotas.reserve(key, demand, exchange, Date.now());
+        const reservation = tryNow();
         if (!reservation) return;
-        exchange.atEnd(reservation.release);
         resolve(reservation);
       } catch (error) {
         reject(error);
@@ -57,7 +61,6 @@ export function reserve(
       reject(stillReserved());
     }, waitMs);
     const leave = quotas.onRelease(key, attempt);
-    attempt();
     return stop;
   });
 }

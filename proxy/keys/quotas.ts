@@ -25,7 +25,8 @@ export interface Reservation {
 
 /** What is set aside for one key's requests, and who waits for it to come free. */
 interface Holdings {
-  held: Set<{ tokens: number; spender: Spender }>;
+  /** Not a `Set`, for the reason that `Slots` gives. */
+  held: { tokens: number; spender: Spender }[];
   waiters: Set<() => void>;
 }
 
@@ -91,16 +92,16 @@ export class Quotas {
     }
     const { held, waiters } = this.#holdingsOf(key);
     let { tokensEach } = demand;
-    if (held.size > 0) {
+    if (held.length > 0) {
       let free = left;
       for (const other of held) free -= Math.max(0, other.tokens - other.spender.tokens);
       if (promptAtMost + answers * tokensEach > free) return undefined;
     } else if (answers > 0) tokensEach = Math.min(tokensEach, Math.max(1, Math.floor((left - prompt) / answers)));
 
     const holding = { tokens: promptAtMost + answers * tokensEach, spender };
-    held.add(holding);
+    held.push(holding);
     const release = (): void => {
-      held.delete(holding);
+      held.splice(held.indexOf(holding), 1);
       for (const wake of waiters) wake();
     };
     return { tokensEach, release };
@@ -120,7 +121,7 @@ export class Quotas {
 
   #holdingsOf({ sha256 }: ApiKey): Holdings {
     let holdings = this.#holdings.get(sha256);
-    if (!holdings) this.#holdings.set(sha256, holdings = { held: new Set(), waiters: new Set() });
+    if (!holdings) this.#holdings.set(sha256, holdings = { held: [], waiters: new Set() });
     return holdings;
   }
 }

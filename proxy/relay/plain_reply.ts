@@ -5,7 +5,7 @@ import { BYTES_PER_TOKEN, Outline } from "./body/outline.ts";
 import { edited, sendParts } from "./body/parts.ts";
 import { readInPieces } from "./body/pieces.ts";
 import { JsonFault } from "./body/scanner.ts";
-import { type MemoryShare, Spool } from "./body/spool.ts";
+import { type MemoryShare, SMALL_BYTES, Spool } from "./body/spool.ts";
 import { decoded } from "./encodings.ts";
 import type { Exchange } from "./exchange.ts";
 import { replyHeaders } from "./headers.ts";
@@ -33,9 +33,10 @@ export function receiveReply(exchange: Exchange, reply: IncomingMessage, share: 
   let outline = status < 300 && exchange.route.tokens !== "none" ? new Outline(REPLY_LIMITS) : undefined;
   return exchange.step((resolve, reject) => {
     const take = (piece: Buffer, isLast: boolean): void => {
-      spool.append(piece);
+      const text = piece.toString("latin1");
+      spool.append(piece, text);
       try {
-        if (!reply.headers["content-encoding"]) outline?.push(piece.toString("latin1"), isLast);
+        if (!reply.headers["content-encoding"]) outline?.push(text, isLast);
         else if (isLast) outline?.push(unpacked(reply, spool), true);
       } catch (error) {
         if (!(error instanceof JsonFault)) throw error;
@@ -65,6 +66,15 @@ export function tokensOf({ spool, outline }: PlainReply, isGeneration: boolean):
   const { prompt, completion } = outline ? usageOfReply(outline) : {} as Reported;
   const estimate = isGeneration ? outline?.tokens ?? Math.ceil(spool.size / BYTES_PER_TOKEN) : 0;
   return { prompt, completion: completion ?? estimate };
+}
+
+/** Adds the name to use to vLLM's refusal of a model, since many clients send a default name of their own. */
+export function withModelHint({ status, spool }: PlainReply, model: string | null): string | undefined {
+  if (status !== 404 || model === null || spool.size > SMALL_BYTES) return undefined;
+  const text = Buffer.from(spool.text(0, spool.size), "latin1").toString();
+  const hint = JSON.stringify(` Send "model": "${model}", or another name that /v1/models lists.`).slice(1, -1);
+  const hinted = text.replace(/"The model `[^"]*` does not exist\.(?=")/, (refusal) => refusal + hint);
+  return hinted === text ? undefined : hinted;
 }
 
 /** Sends it on with its status, headers and bytes. */

@@ -13,7 +13,7 @@ import { type Addition, type Draft, type EngineRequest, RUNNING_USAGE, TOTAL_USA
 import { type Exchange, HUNG_UP } from "./exchange.ts";
 import { requestHeaders } from "./headers.ts";
 import { meterFor } from "./meters/dialects.ts";
-import { type PlainReply, receiveReply, sendReply, tokensOf } from "./plain_reply.ts";
+import { type PlainReply, receiveReply, sendReply, tokensOf, withModelHint } from "./plain_reply.ts";
 import type { Slots } from "./slots.ts";
 import { isEventStream, type Pace, StreamRelay } from "./stream_reply.ts";
 
@@ -123,7 +123,9 @@ export class Relay {
     const plain = await receiveReply(exchange, reply, this.options.memory);
     const blamed = blame(draft, plain);
     if (blamed) return await this.#forward(exchange, request, new Set(refused).add(blamed), blamed);
-    answer(exchange, request, plain);
+    const hinted = withModelHint(plain, this.options.status.model);
+    if (hinted) exchange.answer(plain.status, { "content-type": "application/json" }, hinted);
+    else answer(exchange, request, plain);
   }
 
   #stream(exchange: Exchange, request: EngineRequest, { additions }: Draft, reply: IncomingMessage): Promise<void> {

@@ -3,6 +3,7 @@ import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CliError } from "../../lib/base/errors.ts";
 import { DEFAULT_LIMITS } from "../../proxy/formats/config.ts";
+import { run } from "../release/script.ts";
 import type { Service } from "./processes.ts";
 import { CHAT_PATH, HEADERS, Rig } from "./rig.ts";
 import type { Section, Target } from "./section.ts";
@@ -89,9 +90,9 @@ async function measure(rig: Rig, engine: Service, { label, messages, status, cli
   let healthMs = 0;
   const watch = async (): Promise<void> => {
     for (; answerMs === 0; await sleep(10)) {
-      const askedAt = performance.now();
-      await (await fetch(`${proxy.url}/health`)).bytes();
-      healthMs = Math.max(healthMs, performance.now() - askedAt);
+      // curl keeps its own time. This process is busy sending, and would count that against the proxy.
+      const flags = ["-sf", "--noproxy", "*", "-o", "/dev/null", "-w", "%{time_total}"];
+      healthMs = Math.max(healthMs, 1000 * Number(await run("curl", [...flags, `${proxy.url}/health`])));
     }
   };
   const [statuses] = await Promise.all([answers, watch()]);

@@ -1,11 +1,8 @@
 import type { OutgoingMessage } from "node:http";
 import type { Member } from "./outline.ts";
 import type { RequestBody } from "./request_body.ts";
-import type { Extent } from "./spool.ts";
+import { type Extent, SMALL_BYTES } from "./spool.ts";
 import { inTurn } from "./turns.ts";
-
-/** Up to this size a body goes as text, which `node:http` sends in one write with the headers. */
-const SMALL_BYTES = 16 * 1024;
 
 /** A body to send is runs of the bytes that were received, with the proxy's text, in Latin-1, between them. */
 export type Part = Extent | string;

@@ -40,8 +40,9 @@ export function readRequestBody(exchange: Exchange, limits: Limits, share: Memor
       incoming,
       (piece, isLast) => {
         if (spool.size + piece.length > limits.maxBodyBytes) throw tooLarge(limits.maxBodyBytes);
-        outline?.push(piece.toString("latin1"), isLast);
-        spool.append(piece);
+        const text = outline ? piece.toString("latin1") : undefined;
+        outline?.push(text ?? "", isLast);
+        spool.append(piece, text);
         if (isLast) resolve({ spool, outline });
       },
       (error) => reject(error instanceof JsonFault ? refusalOf(error) : error),

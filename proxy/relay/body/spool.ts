@@ -4,6 +4,9 @@ import { ApiError, codeOf } from "../../errors.ts";
 /** Bodies are read, scanned and sent in pieces of about this size. */
 export const PIECE_BYTES = 64 * 1024;
 
+/** Up to this size a body is sent as text, which `node:http` does in one write with the headers. */
+export const SMALL_BYTES = 16 * 1024;
+
 /** The memory that all spools may still take between them. */
 export interface MemoryShare {
   freeBytes: number;
@@ -24,14 +27,21 @@ export class Spool {
   size = 0;
   readonly #pieces: Buffer[] = [];
   #bytesInMemory = 0;
+  /** All of it as Latin-1, while it is one small piece. Most bodies are, and converting is slow. */
+  #whole: string | undefined;
   #file: Deno.FsFile | undefined;
   /** Set where the system cannot remove a file that is open. */
   #path: string | undefined;
 
   constructor(private readonly share: MemoryShare) {}
 
-  /** @throws {ApiError} 503 if the disk is full. */
-  append(piece: Buffer): void {
+  /**
+   * `text` is the piece as Latin-1, if the caller has that at hand.
+   *
+   * @throws {ApiError} 503 if the disk is full.
+   */
+  append(piece: Buffer, text?: string): void {
+    this.#whole = this.size === 0 && piece.length <= SMALL_BYTES ? text : undefined;
     if (!this.#file && (piece.length <= this.share.freeBytes || (this.size === 0 && piece.length < PIECE_BYTES))) {
       this.#pieces.push(piece);
       this.#bytesInMemory += piece.length;
@@ -60,6 +70,7 @@ export class Spool {
 
   /** A short run of the bytes, as Latin-1. */
   text(start: number, end: number): string {
+    if (this.#whole !== undefined) return this.#whole.slice(start, end);
     let text = "";
     for (const piece of this.read(start, Math.min(end, this.size))) text += piece.toString("latin1");
     return text;

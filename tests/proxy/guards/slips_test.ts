@@ -23,6 +23,10 @@ Deno.test("a model can be retrieved by a name with slashes, and a wrong name is 
   assert.equal((await (await api.get("/v1/models/org/modèle", { "x-api-key": KEY })).json()).id, "org/modèle");
   assert.equal((await api.anthropic.models.retrieve("adapter")).id, "adapter");
   await assert.rejects(api.openai.models.retrieve("gpt-4o"), { status: 404, message: /It has: org\/modèle, adapter/ });
+  await assert.rejects(api.openai.chat.completions.create(CHAT), {
+    status: 404,
+    message: /Send "model": "org\/modèle"/,
+  });
 });
 
 Deno.test("other wrong paths are told their cure", async () => {
