@@ -92,6 +92,7 @@ Deno.test("serve local in front of real vLLM", async (t) => {
       const response = await limited("/v1/chat/completions", {
         ...CHAT,
         max_tokens: undefined,
+        temperature: 1,
         ignore_eos: true,
         ...fields,
       });
