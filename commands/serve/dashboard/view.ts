@@ -82,7 +82,7 @@ function messages({ latest, style, width }: Frame<Reading>): string[] {
   const failures = latest.instances.flatMap(({ health }) => health?.failure ?? []);
   const restarts = latest.instances.reduce((sum, { health }) => sum + (health?.restarts ?? 0), 0);
   const notices = restarts > 0
-    ? [`The engine crashed ${plural(restarts, "time")}.`, ...latest.notices]
+    ? [`The engine crashed or hung ${plural(restarts, "time")}.`, ...latest.notices]
     : latest.notices;
   return [
     ...lines(explanation(latest)),
