@@ -4,8 +4,8 @@ import { probeView } from "../../../../commands/load/probe/view.ts";
 import { dashboardView } from "../../../../commands/serve/dashboard/view.ts";
 import { createStyle } from "../../../../lib/terminal/style.ts";
 import { widthOf } from "../../../../lib/terminal/text.ts";
-import { isStats } from "../../../../proxy/formats/snapshot.ts";
 import { parseNvidiaSmi } from "../../../../proxy/formats/nvidia_smi.ts";
+import { isStats } from "../../../../proxy/formats/snapshot.ts";
 import { serve } from "../../../proxy/harness.ts";
 
 const [GPU] = parseNvidiaSmi("0, NVIDIA B200, 183359, 170000, 13000, 100, 60, 84, 1000, 1000, [N/A], 10.0, 595.80");
@@ -49,7 +49,10 @@ Deno.test("a busy deployment with eight GPUs fits 80 by 24 with no figure cut", 
 
 Deno.test("loading shows its phase, and a failure its fix", () => {
   const show = (health) => layouts(dashboardView, reading(IDLE, health), 78)[0].join("\n");
-  assert.match(show({ status: "loading", phase: "compiling", restarts: 2 }), /● loading: compiling[^]*crashed 2 times/);
+  assert.match(
+    show({ status: "loading", phase: "compiling", restarts: 2 }),
+    /● loading: compiling[^]*crashed or hung 2 times/,
+  );
   const failure = { cause: "The model does not fit", fix: "Choose a larger GPU." };
   assert.match(show({ status: "failed", failure }), /● failed[^]*The model does not fit. Choose a larger GPU./);
 });
