@@ -117,24 +117,26 @@ project("a pyproject.toml with a src layout, a console script, extras, groups, a
 project("a uv workspace gets the versions of its lock, and a package that the lock has missed", {
   "pyproject.toml": pyproject(
     "top",
-    ["six", "member"],
+    ["six", "member", "tomli"],
     `requires-python = ">=3.11"
     [dependency-groups]\nlint = ["iniconfig==2.0.0"]
-    [tool.uv]\nrequired-version = ">=0.1"\nworkspace.members = ["packages/*"]\nsources.member.workspace = true`,
+    [tool.uv]\nrequired-version = ">=0.1"\nworkspace.members = ["packages/*"]\nsources.member.workspace = true
+    sources.tomli.path = "wheels/tomli-99-py3-none-any.whl"`,
   ),
   "packages/member/pyproject.toml": pyproject("member", ["mdurl==0.1.1"], SETUPTOOLS),
   "packages/member/src/member.py": "",
   "packages/unused/pyproject.toml": pyproject("unused", ["zipp"]),
   "requirements.txt": "six==1.17.0",
 }, async (user, run) => {
+  await writeWheel(user, "tomli", "99", "");
   await asAuthor(user, "uv lock --upgrade-package six==1.15.0");
   await user.write(
     "pyproject.toml",
     (await user.read("pyproject.toml")).replace('"six"', '"six", "idna==3.7"').replace(">=0.1", "==0.1"),
   );
   await user.write("uv.lock", (await user.read("uv.lock")).replaceAll("\n", "\r\n"));
-  const names = ["six", "idna", "member", "mdurl", "iniconfig", "zipp"];
-  assert.equal(await run("versions.py", ["--group", "lint"], ...names), "3.12 1.15.0 3.7 1 0.1.1 2.0.0 -");
+  const names = ["six", "idna", "member", "mdurl", "iniconfig", "zipp", "tomli"];
+  assert.equal(await run("versions.py", ["--group", "lint"], ...names), "3.12 1.15.0 3.7 1 0.1.1 2.0.0 - 99");
 });
 
 project("a script's header stands alone", {
@@ -197,11 +199,14 @@ project("a conda file from Windows, with a program that only conda has", {
 }, async (_, run) => assert.equal(await run("go.sh"), "42\n3.12 1.16.0"));
 
 project("a package that compiles against torch is built after it, on an image with a toolchain", {
-  "requirements.txt": "--find-links wheels\nflash_attn==99\ntorch==2.9.99",
+  "requirements.txt": "--find-links wheels\nflash_attn==99\ntorch==2.9.99\n./kernels",
+  "kernels/setup.py":
+    "import setuptools\nimport torch\nsetuptools.setup(name='kernels', py_modules=['own'], install_requires=['six'])",
+  "kernels/own.py": "import six",
   "../flash_attn-99/setup.py": `import os, setuptools, torch
 open("flash_attn.py", "w").write("print(%r, %r)" % (torch.__version__, os.environ["TORCH_CUDA_ARCH_LIST"]))
 setuptools.setup(name="flash_attn", version="99", py_modules=["flash_attn"])`,
-  "x.py": "import flash_attn",
+  "x.py": "import flash_attn, own",
 }, async (user) => {
   await writeWheel(user, "torch", "2.9.99", "__version__ = '2.9.99'");
   await asAuthor(user, "tar czf wheels/flash_attn-99.tar.gz -C .. flash_attn-99");

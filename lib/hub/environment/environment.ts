@@ -92,7 +92,7 @@ export function scriptOf({ mode, script, command = [] }: HubPlan): string | unde
 
 /** The addresses of the indexes that the project's own TOML names. */
 function ownIndexes({ files }: Reading): string[] {
-  const texts = Object.values(files).filter((content) => typeof content === "string");
+  const texts = Object.entries(files).flatMap(([path, content]) => path.endsWith(".lock") ? [] : `${content}`);
   return texts.flatMap((text) => text.match(/https:\S+\/whl\/\w+/g) ?? []).map((address) => `--index ${address}`);
 }
 

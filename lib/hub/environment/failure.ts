@@ -12,7 +12,7 @@ const BUILD_CURES: [sign: RegExp, cure: (name: string, detail: string) => string
   [
     /No module named .torch/,
     (name) =>
-      `It needs torch to build. In pyproject.toml, under [tool.uv], add no-build-isolation-package = ["${name}"], and list it among your dependencies.`,
+      `It needs torch to build. List it among your dependencies, and add no-build-isolation-package = ["${name}"] under [tool.uv] in pyproject.toml.`,
   ],
   [
     /detected CUDA version .* mismatches/,

@@ -25,85 +25,36 @@ const ANY_VERSION =
 /** Last, and held to what is installed, so that it changes no version of the project's. */
 const KERNEL = [
   "uv pip list --quiet --format=freeze > m-gpux-held.txt",
-  "uv pip install --no-config --quiet -c m-gpux-held.txt ipykernel ||",
+  "uv pip install --no-config --quiet -c m-gpux-held.txt --excludes m-gpux-local.txt ipykernel ||",
   "  echo 'm-gpux: no Jupyter kernel fits these packages, so notebooks will not run. Add ipykernel to them to see why.'",
 ];
 
 /** Installs what the folder's files ask for. */
 export function projectInstaller(environment: Environment): Installer {
-  const { plan, reading, compiled } = environment;
-  const { resolver, script, locals } = reading;
-  const extras = [...reading.extras].map((name) => `--extra=${name}`);
-  const groups = [...reading.groups];
-  const files: Installer = { ...reading.files, ...lists(environment, reading.requirements) };
-  const lines: string[] = [];
-
-  if (resolver === "uv.lock") {
-    const sync = words("uv sync --inexact --no-install-local", [
-      ...extras.filter((option) => plan.extras.includes(option.slice("--extra=".length))),
-      ...plan.groups.map((name) => `--group=${name}`),
-    ]);
-    const archives = Object.keys(files).filter((path) => path.endsWith(".whl")).map((path) => `./${path}`);
-    lines.push(words(sync, compiled.map((name) => `--no-install-package=${name}`)));
-    if (archives.length > 0) lines.push(words("uv pip install --no-deps", archives));
-    if (compiled.length > 0) {
-      lines.push(
-        BUILD_TOOLS,
-        words(sync, compiled.map((name) => `--no-build-isolation-package=${name}`)),
-      );
-    }
-  } else if (resolver === "poetry") {
-    lines.push(
-      `uv venv --quiet --no-config .poetry && uv pip install --quiet --no-config --python .poetry ${POETRY}`,
-      "export POETRY_VIRTUALENVS_CREATE=false",
-      ".poetry/bin/poetry lock",
-      words(".poetry/bin/poetry export --without-hashes --output m-gpux-poetry.txt", [
-        ...plan.extras.map((name) => `--extras=${name}`),
-        ...groups.map((name) => `--with=${name}`),
-      ]),
-      "sed '/^-e file:/d' m-gpux-poetry.txt >> m-gpux-requirements.txt && rm -r .poetry",
-      ...pipInstall(environment, [LIKE_PIP]),
-    );
-  } else {
-    const from = (later: boolean): string[] =>
-      locals.flatMap(({ metadata, compiles }) =>
-        metadata && later === (compiles && !metadata.endsWith(".toml")) ? ["-r", `./${metadata}`] : []
-      );
-    const options = [
-      ...script ? ["-r", `./${script}`] : [],
-      ...from(false),
-      ...groups.map((name) => `--group=${name}`),
-    ];
-    if (reading.requirements.some((line) => line.startsWith("--extra-index-url"))) options.push(LIKE_PIP);
-    if (reading.requirements.includes("--pre")) options.push("--prerelease=allow");
-    const isEmpty = options.length + from(true).length + reading.requirements.length === 0;
-    const [first, second] = from(true).length > 0
-      ? [options, [...from(true), ...extras]]
-      : [[...options, ...extras], []];
-    if (!isEmpty) lines.push(...pipInstall(environment, first, second));
-  }
-  if (compiled.length === 0 && locals.some(({ compiles }) => compiles)) lines.push(BUILD_TOOLS);
-  return { ...files, [INSTALL_SCRIPT]: scriptOf(environment, [...lines, ...KERNEL]) };
+  const { resolver, files, requirements, locals } = environment.reading;
+  const commands = resolver === "uv.lock" ? uvSync : resolver === "poetry" ? poetryInstall : listInstall;
+  const forLater = locals.some(({ compiles }) => compiles) ? [BUILD_TOOLS] : [];
+  const script = shellScript(environment, [...commands(environment), ...forLater, ...KERNEL]);
+  return { ...files, ...lists(environment, requirements), [INSTALL_SCRIPT]: script };
 }
 
-/** Installs the plan's own packages. */
+/** Installs the plan's own packages. What they need never replaces a fork that the project has chosen. */
 export function pipInstaller(environment: Environment): Installer {
   const { plan, pip, reading } = environment;
-  const compiled = pip.flatMap((each) => compiledName(each, reading.builtWithTorch) ?? []);
-  const own = { ...environment, compiled };
-  return { ...lists(own, plan.pip), [INSTALL_SCRIPT]: scriptOf(own, pipInstall(own, [])) };
+  const own = { ...environment, compiled: pip.flatMap((one) => compiledName(one, reading.builtWithTorch) ?? []) };
+  const forks = reading.declared.filter(({ name, location }) => location && !pip.some((one) => one.name === name));
+  const script = shellScript(own, pipInstall(own, []));
+  return { ...lists(own, plan.pip, forks.map(({ name }) => name)), [INSTALL_SCRIPT]: script };
 }
 
 /** Makes the project's environment, as one shell command. */
 export function creation({ plan, python, keepsImagePython, reading: { conda } }: Environment): string {
   const folder = '"$UV_PROJECT_ENVIRONMENT"';
   if (conda) {
-    const channels = conda.channels.map((channel) => `--channel=${channel}`);
+    const specs = [...each("--channel", conda.channels), `python=${python.request}`, "pip", ...conda.packages];
     // The builder has no GPU, and conda would choose builds to match.
     const create = `CONDA_OVERRIDE_CUDA=12.9 micromamba create --yes --no-rc --prefix ${folder}`;
-    return `${
-      words(create, [...channels, `python=${python.request}`, "pip", ...conda.packages])
-    } && micromamba clean --all --yes --quiet`;
+    return `${words(create, specs)} && micromamba clean --all --yes --quiet`;
   }
   const fresh = `uv venv --seed --python ${python.request} ${folder}`;
   // Such a plan had these in the same environment as its own packages.
@@ -117,16 +68,60 @@ export function creation({ plan, python, keepsImagePython, reading: { conda } }:
 
 /** The shell command that installs the folder's own packages, once the folder is there. Undefined if it has none. */
 export function editableInstall({ reading }: Environment): string | undefined {
+  const install = `${ANY_VERSION} uv pip install --quiet --no-config --no-deps --no-sources`;
   const commands = [false, true].flatMap((compiles) => {
-    const paths = reading.locals.filter((local) => local.installed && local.compiles === compiles).map(({ path }) =>
-      path
-    );
-    const install = `${ANY_VERSION} uv pip install --quiet --no-config --no-deps --no-sources${
-      compiles ? " --no-build-isolation" : ""
-    }`;
-    return paths.length > 0 ? [words(install, paths.flatMap((path) => ["-e", `./${path}`]))] : [];
+    const locals = reading.locals.filter((local) => local.installed && local.compiles === compiles);
+    const options = [...compiles ? ["--no-build-isolation"] : [], ...locals.flatMap(({ path }) => ["-e", `./${path}`])];
+    return locals.length > 0 ? [words(install, options)] : [];
   });
   return commands.length > 0 ? `unset PYTHONPATH UV_COMPILE_BYTECODE; ${commands.join(" && ")}` : undefined;
+}
+
+/** Like `uv sync` at home, this brings a lock that is out of date up to date, keeping what versions it can. */
+function uvSync({ plan, reading, compiled }: Environment): string[] {
+  const sync = words("uv sync --inexact --no-install-local", [
+    ...each("--extra", plan.extras),
+    ...each("--group", plan.groups),
+  ]);
+  const archives = reading.declared.flatMap(({ location = "" }) => location.startsWith("./") ? [location] : []);
+  return [
+    words(sync, each("--no-install-package", compiled)),
+    ...compiled.length > 0 ? [BUILD_TOOLS, words(sync, each("--no-build-isolation-package", compiled))] : [],
+    ...archives.length > 0 ? [words("uv pip install --no-deps", archives)] : [],
+  ];
+}
+
+/** Poetry chooses the versions, and uv installs them. */
+function poetryInstall(environment: Environment): string[] {
+  const choice = [...each("--extras", environment.plan.extras), ...each("--with", environment.reading.groups)];
+  return [
+    "uv venv --quiet --no-config .poetry",
+    `uv pip install --quiet --no-config --python .poetry ${POETRY}`,
+    "export POETRY_VIRTUALENVS_CREATE=false",
+    ".poetry/bin/poetry lock",
+    words(".poetry/bin/poetry export --without-hashes --output m-gpux-poetry.txt", choice),
+    "sed '/^-e file:/d' m-gpux-poetry.txt >> m-gpux-requirements.txt",
+    "rm -r .poetry",
+    ...pipInstall(environment, [LIKE_PIP]),
+  ];
+}
+
+/** Resolves the lists, the script's header and the dependencies of the folder's packages together. */
+function listInstall(environment: Environment): string[] {
+  const { script, locals, requirements, extras, groups } = environment.reading;
+  const read = (files: (string | undefined)[]): string[] => files.flatMap((file) => file ? ["-r", `./${file}`] : []);
+  // Such a setup.py cannot even be asked for its dependencies until torch is there.
+  const waiting = locals.filter(({ compiles, isListed }) => compiles && !isListed);
+  const later = read(waiting.map(({ metadata }) => metadata));
+  const first = [
+    ...read([script, ...locals.filter((local) => !waiting.includes(local)).map(({ metadata }) => metadata)]),
+    ...each("--group", groups),
+    ...requirements.some((line) => line.startsWith("--extra-index-url")) ? [LIKE_PIP] : [],
+    ...requirements.includes("--pre") ? ["--prerelease=allow"] : [],
+  ];
+  if (first.length + later.length + requirements.length === 0) return [];
+  (later.length > 0 ? later : first).push(...each("--extra", extras));
+  return pipInstall(environment, first, later);
 }
 
 /** Everything else goes in first, and then the same command builds what needs torch. `later` joins it for that. */
@@ -137,7 +132,7 @@ function pipInstall({ compiled, indexes }: Environment, options: string[], later
   return [`${install} --excludes m-gpux-compiled.txt`, BUILD_TOOLS, words(`${install} --no-build-isolation`, later)];
 }
 
-function lists({ reading, compiled }: Environment, requirements: string[]): Installer {
+function lists({ reading, compiled }: Environment, requirements: string[], kept: string[] = []): Installer {
   // uv can hold back only what has a name.
   const named = requirements.filter((line) => line !== "--pre").map((line) => {
     const requirement = parseRequirement(line);
@@ -150,12 +145,12 @@ function lists({ reading, compiled }: Environment, requirements: string[]): Inst
     "m-gpux-requirements.txt": text(named),
     "m-gpux-constraints.txt": text(reading.constraints),
     // Whoever asks for one of these names, it is never fetched.
-    "m-gpux-local.txt": text(reading.locals.flatMap(({ name }) => name ?? [])),
+    "m-gpux-local.txt": text([...reading.ownNames, ...kept]),
     ...compiled.length > 0 && { "m-gpux-compiled.txt": text(compiled) },
   };
 }
 
-function scriptOf({ plan, compiled, reading }: Environment, lines: string[]): string {
+function shellScript({ plan, compiled, reading }: Environment, lines: string[]): string {
   const capability = plan.gpu === NO_GPU ? undefined : findGpu(parseGpu(plan.gpu).type)?.capability;
   // The builder has no GPU for an extension to look at.
   const forGpu = compiled.length > 0
@@ -164,10 +159,14 @@ function scriptOf({ plan, compiled, reading }: Environment, lines: string[]): st
   const versions = reading.locals.flatMap(({ name, metadata }) =>
     name && metadata ? [`SETUPTOOLS_SCM_PRETEND_VERSION_FOR_${name.toUpperCase().replace(/\W/g, "_")}=0.0.0`] : []
   );
-  const exports = [...forGpu, ...versions, ...buildVariables(plan.vars)].map((each) => `export ${shellQuote(each)}`);
+  const exports = [...forGpu, ...versions, ...buildVariables(plan.vars)].map((text) => `export ${shellQuote(text)}`);
   return ["set -e", ...exports, ...lines, ""].join("\n");
 }
 
 function words(command: string, more: string[]): string {
   return [command, ...more.map(shellQuote)].join(" ");
+}
+
+function each(option: string, values: Iterable<string>): string[] {
+  return [...values].map((value) => `${option}=${value}`);
 }

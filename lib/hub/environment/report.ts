@@ -1,7 +1,7 @@
 // What the plan's summary and `--dry-run --json` say about the environment.
 
 import type { Environment } from "./environment.ts";
-import { nameOfArchive, type Requirement } from "./requirement.ts";
+import type { Requirement } from "./requirement.ts";
 
 export interface EnvironmentReport {
   image: string;
@@ -22,7 +22,7 @@ export interface EnvironmentReport {
 }
 
 const LISTS_PACKAGES =
-  /^(uv\.lock|poetry\.lock|pdm\.lock|pixi\.toml|pylock\.toml|Pipfile|Dockerfile|(apt|packages)\.txt|(environment|conda)[^/]*\.ya?ml|[^/]*requirements[^/]*\.txt|requirements\/[^/]+\.txt)$/;
+  /^(pyproject\.toml|uv\.lock|poetry\.lock|pdm\.lock|pixi\.toml|pylock\.toml|Pipfile|Dockerfile|(apt|packages)\.txt|(environment|conda)[^/]*\.ya?ml|[^/]*requirements[^/]*\.txt|requirements\/[^/]+\.txt)$/;
 const CURES: [path: RegExp, reason: string][] = [
   [/^Dockerfile$/, "--image starts from its base, and --apt adds its packages"],
   [/^(apt|packages)\.txt$/, "pass its packages with --apt"],
@@ -31,12 +31,7 @@ const CURES: [path: RegExp, reason: string][] = [
 
 export function reportOf(environment: Environment): EnvironmentReport {
   const { plan, reading, python, keepsImagePython, addsTorch } = environment;
-  const localNames = reading.locals.map(({ name }) => name);
-  const wanted = [...reading.declared, ...environment.pip].filter(({ name }) => !localNames.includes(name));
-  const archives = Object.keys(reading.files).filter((path) => /\.(whl|zip|tar\.gz)$/.test(path));
-  const mainFiles = reading.script || plan.requirements === "none" || !plan.project
-    ? /^(pyproject\.toml|setup\.py)$/
-    : /^$/;
+  const wanted = [...reading.declared, ...environment.pip].filter(({ name }) => !reading.ownNames.includes(name));
   return {
     image: environment.image,
     python: keepsImagePython ? null : python.request,
@@ -45,7 +40,6 @@ export function reportOf(environment: Environment): EnvironmentReport {
     packages: [
       ...new Set([
         ...wanted.map(label),
-        ...archives.map((path) => `${nameOfArchive(path)} @ ${path}`),
         ...addsTorch ? ["torch", "numpy"] : [],
       ]),
     ],
@@ -54,7 +48,7 @@ export function reportOf(environment: Environment): EnvironmentReport {
     apt: plan.apt,
     editable: reading.locals.filter(({ installed }) => installed).map(({ path }) => path),
     ignored: reading.upload.files
-      .filter(({ path }) => (LISTS_PACKAGES.test(path) || mainFiles.test(path)) && !reading.sources.has(path))
+      .filter(({ path }) => LISTS_PACKAGES.test(path) && !reading.sources.has(path) && !(path in reading.files))
       .map(({ path }) => ({
         path,
         reason: CURES.find(([kind]) => kind.test(path))?.[1] ?? `--requirements ${path} reads it`,

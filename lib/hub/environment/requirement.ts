@@ -41,6 +41,11 @@ export function parseRequirement(line: string): Requirement | undefined {
   return name ? found(name, extras, { version: range?.match(/^===? ?v?([\w.+!]+?)(?:\.\*)?$/)?.[1] }) : undefined;
 }
 
+/** False only if its marker plainly rules Linux out. uv judges the others. */
+export function appliesOnLinux({ marker = "" }: Requirement): boolean {
+  return /\bor\b/.test(marker) || !/== ?["'](win32|windows|darwin|nt)["']|!= ?["']linux["']/i.test(marker);
+}
+
 export function normalName(name: string): string {
   return name.toLowerCase().replace(/[_.-]+/g, "-");
 }

@@ -63,6 +63,10 @@ export function wheelIndexes(requirements: Requirement[], lines: string[]): { op
     );
     notices.add(`${name} ${version} comes from ${major ? "PyG" : "PyTorch"}'s own index for ${build}.`);
   }
+  const indexes = lines.join(" ");
+  if (/\/whl\/cpu/.test(indexes) && !/\/whl\/cu\d/.test(indexes)) {
+    notices.add("The project names PyTorch's index for the CPU, whose builds cannot use a GPU.");
+  }
   if (builds.size > 1) {
     throw usageError(
       `Cannot install PyTorch for both ${[...builds].join(" and ")}`,

@@ -49,16 +49,23 @@ export async function readDotenv(path: string): Promise<Variables> {
     value.replace(/\$\{(\w+)(?::-([^}]*))?\}/g, (_, name: string, fallback?: string) => {
       const found = variables.get(name) || fallback;
       if (found === undefined && !variables.has(name)) {
-        throw badDotenv(path, `it uses \${${name}}, which it does not set`);
+        throw badDotenv(
+          path,
+          `it uses \${${name}}, which it does not set`,
+          "Write the value out: no variable of this computer is sent.",
+        );
       }
       return found ?? "";
     });
 
   const pattern = new RegExp(ASSIGNMENT);
   while (pattern.lastIndex < text.length) {
-    const line = text.slice(0, pattern.lastIndex).split("\n").length;
+    const start = pattern.lastIndex;
     const [whole, name, double, single, bare = ""] = pattern.exec(text) ?? [];
-    if (whole === undefined) throw badDotenv(path, `line ${line} is not NAME=VALUE, or leaves a quote open`);
+    if (whole === undefined) {
+      const line = text.slice(0, start).split("\n").length;
+      throw badDotenv(path, `line ${line} is not NAME=VALUE, or leaves a quote open`);
+    }
     if (!name) continue;
     const value = single ??
       expand(double?.replace(/\\([n"\\])/g, (_, sign: string) => sign === "n" ? "\n" : sign) ?? bare);
@@ -78,6 +85,6 @@ function checkVariable(name: string, value: string): void {
   }
 }
 
-function badDotenv(path: string, reason: string): CliError {
-  return usageError(`Cannot read ${path}: ${reason}`, "Each line is written as NAME=VALUE.");
+function badDotenv(path: string, reason: string, nextStep = "Each line is written as NAME=VALUE."): CliError {
+  return usageError(`Cannot read ${path}: ${reason}`, nextStep);
 }

@@ -4,7 +4,7 @@ import { posix } from "node:path";
 import { usageError } from "../../../base/errors.ts";
 import type { HubPlan } from "../../plan/plan.ts";
 import { isCondaExport, readCondaExport, readCondaFile } from "./conda.ts";
-import { readHeader } from "./header.ts";
+import { hasHeader, readHeader } from "./header.ts";
 import { preparePoetry, readLock } from "./locks.ts";
 import { Manifest } from "./manifest.ts";
 import { addDependencies, addProject, manifestIn, workspaceMembers } from "./project.ts";
@@ -39,6 +39,10 @@ export async function readFolder(upload: Upload, selection: Selection): Promise<
   }
   if (requirements !== "none" && reading.has("uv.toml")) {
     reading.files["uv.toml"] = (await reading.source("uv.toml")).replace(/^required-version.*/m, "");
+  }
+  const { script } = selection;
+  if (script && script !== reading.script && reading.has(script) && await hasHeader(reading, script)) {
+    reading.notices.add(`The header of ${script} is not read. --requirements ${script} reads it.`);
   }
   // A header stands alone, as it does for `uv run`.
   if (project && !(reading.script && reading.pythons.length > 0)) await readVersionFile(reading);

@@ -20,7 +20,7 @@ const LINUX_NAMES = new Map([
   ["python-magic-bin", "python-magic"],
 ]);
 /** Conda's packages remember the folder that they were built in, and `pip freeze` prints that instead of a version. */
-const CONDA_BUILD_FOLDER = /^file:.*(\/work(\/|$)|conda-bld|feedstock_root|\/croot\/)/;
+const CONDA_BUILD_FOLDER = /^file:.*(_\d+\/work(\/|$)|conda-bld|feedstock_root|\/croot\/)/;
 
 /** The line to install instead, which is empty for none, and a notice. Undefined if the line is fine as it is. */
 export function repairFrozen(requirement: Requirement): { line: string; notice: string } | undefined {

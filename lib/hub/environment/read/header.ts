@@ -1,17 +1,23 @@
 // A script's own list of dependencies, in a comment that starts with `# /// script`.
 
 import { join } from "node:path";
+import { fileError } from "../../../base/files.ts";
 import { Manifest } from "./manifest.ts";
 import { addDependencies } from "./project.ts";
 import { type Reading, unreadable } from "./reading.ts";
 import { parseToml } from "./toml.ts";
 
+const OPENING = "# /// script";
 const SEARCHED_BYTES = 64 * 1024;
+
+export async function hasHeader(reading: Reading, script: string): Promise<boolean> {
+  return (await firstLines(reading, script)).includes(OPENING);
+}
 
 /** Returns false if the script has no header. */
 export async function readHeader(reading: Reading, script: string): Promise<boolean> {
-  const lines = (await startOf(join(reading.upload.folder, script))).split(/\r\n?|\n/).map((line) => line.trimEnd());
-  const start = lines.indexOf("# /// script");
+  const lines = await firstLines(reading, script);
+  const start = lines.indexOf(OPENING);
   if (start < 0) return false;
   const end = lines.findIndex((line, index) => index > start && (line === "# ///" || !line.startsWith("#")));
   if (lines[end] !== "# ///") throw unreadable(script, 'its "# /// script" header does not end with a line "# ///"');
@@ -29,8 +35,12 @@ export async function readHeader(reading: Reading, script: string): Promise<bool
 }
 
 /** A script may be in any encoding that Python reads, and its header is plain ASCII in each. */
-async function startOf(path: string): Promise<string> {
-  using file = await Deno.open(path);
+async function firstLines({ upload }: Reading, script: string): Promise<string[]> {
+  const path = join(upload.folder, script);
+  using file = await Deno.open(path).catch((error: unknown) => {
+    throw fileError("read", path, error);
+  });
   const bytes = new Uint8Array(SEARCHED_BYTES);
-  return new TextDecoder().decode(bytes.subarray(0, await file.read(bytes) ?? 0));
+  const text = new TextDecoder().decode(bytes.subarray(0, await file.read(bytes) ?? 0));
+  return text.split(/\r\n?|\n/).map((line) => line.trimEnd());
 }

@@ -3,13 +3,15 @@
 import { join, posix } from "node:path";
 import { type CliError, usageError } from "../../../base/errors.ts";
 import { formatBytes } from "../../../base/format.ts";
-import { isLocalPath, normalName, type Requirement } from "../requirement.ts";
+import { appliesOnLinux, isLocalPath, nameOfArchive, normalName, type Requirement } from "../requirement.ts";
 import { Manifest } from "./manifest.ts";
 import { type LocalPackage, pathFrom, type Reading, unreadable } from "./reading.ts";
 import { copyForBuild, copyManifest } from "./skeleton.ts";
 import { at, parseToml, tableAt, textsAt } from "./toml.ts";
 
 const ARCHIVE = /\.(whl|zip|tar\.gz)$/;
+/** Folders that setuptools passes over. */
+const NOT_A_PACKAGE = /^(tests?|docs?|examples?|scripts|tools|utils?|benchmarks?|ci|bin|build|dist|tasks)$/;
 const MAX_ARCHIVE_BYTES = 2 ** 30;
 
 export interface Choice {
@@ -33,7 +35,7 @@ export async function addProject(reading: Reading, folder: string, choice: Choic
   );
   const setup = (await Promise.all(setupFile.map((path) => reading.text(path)))).join("\n");
   // Scripts that install or download things are called setup.py too.
-  const hasSetup = /setuptools|distutils|^\[options\]/m.test(setup);
+  const hasSetup = /^\s*(from|import)\b.*\b(setuptools|distutils|skbuild)|^\[options\]/m.test(setup);
   if (!hasSetup && !manifest?.name && !manifest?.hasPoetryDependencies && !manifest?.document.project) return false;
 
   let local = reading.locals.find(({ path }) => path === folder);
@@ -52,7 +54,9 @@ export async function addProject(reading: Reading, folder: string, choice: Choic
     const project = { name: "project", ...tableAt(manifest.document, "project") };
     copyManifest(reading, new Manifest(file, { ...manifest.document, project }));
   }
-  if (!manifest?.isStatic || textsAt(manifest.document, "project", "dynamic").length > 0) {
+  // To bring a lock up to date, its tool wants each package's version too.
+  const isAsked = reading.resolver ? textsAt(manifest?.document, "project", "dynamic").length > 0 : false;
+  if (isAsked || !(manifest?.isStatic || (folder === "." && reading.resolver === "poetry"))) {
     await copyForBuild(reading, folder);
   }
   if (manifest) await addDependencies(reading, manifest, manifest.requirements(extras, []));
@@ -73,8 +77,11 @@ export async function addDependencies(
       .filter(([, needs]) => /\btorch\b/.test(JSON.stringify(needs))).map(([name]) => name),
   ];
   built.forEach((name) => reading.builtWithTorch.add(normalName(name)));
+  for (const place of textsAt(document, "tool", "uv", "find-links").filter((each) => !each.includes("://"))) {
+    addArchives(reading, pathFrom(posix.dirname(file), place), file);
+  }
 
-  for (const requirement of requirements) {
+  for (const requirement of requirements.filter(appliesOnLinux)) {
     const { name, extras, location } = requirement;
     const owner = manifest.sourcesOf(name).length > 0 ? manifest : root ?? manifest;
     const sources = owner.sourcesOf(name);
@@ -105,7 +112,10 @@ export async function addLocal(reading: Reading, path: string, extras: string[],
       `${file}: "${path}" is a local path, which a plan without project = true leaves out.`,
     );
   }
-  if (ARCHIVE.test(path)) return void addArchives(reading, path, file);
+  if (ARCHIVE.test(path)) {
+    addArchives(reading, path, file);
+    return void reading.declared.push({ text: path, name: nameOfArchive(path), extras, location: `./${path}` });
+  }
   if (reading.below(path).length === 0) throw missing(reading, path, file);
   if (await addProject(reading, path, { extras })) return;
   throw unreadable(file, `it names "${path}", which has no pyproject.toml or setup.py`);
@@ -140,23 +150,28 @@ export async function workspaceMembers(reading: Reading): Promise<Manifest[]> {
 
 function describe(reading: Reading, path: string, manifest: Manifest | undefined, setup: string): LocalPackage {
   const document = manifest?.document;
-  const declined = [at(document, "tool", "uv", "package"), at(document, "tool", "poetry", "package-mode")].includes(
-    false,
-  );
-  // Modules at the top of the folder are found without it, and setuptools refuses to choose among several of them.
-  const needsInstall = path !== "." || setup !== "" || at(document, "build-system") ||
-    at(document, "project", "scripts") ||
-    at(document, "tool", "uv", "package") || at(document, "tool", "setuptools") || reading.below("src").length > 0;
+  const wish = at(document, "tool", "uv", "package") ?? at(document, "tool", "poetry", "package-mode");
+  const needsInstall = wish ?? (path !== "." || setup || isMeantToBeInstalled(reading, document));
   const named = setup.match(/\bsetup\([^]*?\bname *= *["']([\w.-]+)["']|^name *= *([\w.-]+)$/m);
   const name = manifest?.name ?? named?.[1] ?? named?.[2];
   return {
     path,
     name: name && normalName(name),
     isListed: Boolean(manifest?.isStatic || manifest?.hasPoetryDependencies),
-    installed: Boolean(needsInstall) && !declined && !(reading.listOnly && path === ".") &&
-      Boolean(manifest?.name || setup),
+    installed: Boolean(needsInstall && (manifest?.name || setup)) && !(reading.listOnly && path === "."),
     compiles: /^\s*(import|from) torch\b/m.test(setup),
   };
+}
+
+/** Modules at the top of the folder are found without an install, and setuptools refuses to choose among several. */
+function isMeantToBeInstalled(reading: Reading, document: unknown): boolean {
+  if (at(document, "project", "scripts") || at(document, "tool", "setuptools")) return true;
+  if (reading.below("src").length > 0) return true;
+  if (!textsAt(document, "build-system", "build-backend").join().startsWith("setuptools")) {
+    return at(document, "build-system") !== undefined;
+  }
+  const tops = reading.upload.files.flatMap(({ path }) => path.match(/^(\w+)\/.*\.py$/)?.[1] ?? []);
+  return new Set(tops.filter((name) => !NOT_A_PACKAGE.test(name))).size < 2;
 }
 
 function missing(reading: Reading, path: string, file: string): CliError {

@@ -1,4 +1,4 @@
-import { join, posix } from "node:path";
+import { posix, resolve } from "node:path";
 import { type CliError, usageError } from "../../../base/errors.ts";
 import { MAX_TEXT_BYTES, readText } from "../../../base/files.ts";
 import type { Requirement } from "../requirement.ts";
@@ -62,17 +62,22 @@ export class Reading {
   /** @param listOnly For a plan without `project = true`, which installs no local package. */
   constructor(readonly upload: Upload, readonly listOnly: boolean) {}
 
+  /** The names that the folder itself provides. A project that only lists dependencies provides none. */
+  get ownNames(): string[] {
+    return this.locals.flatMap(({ name, path, installed }) => name && (installed || path !== ".") ? [name] : []);
+  }
+
   /** Also true for a file that is not uploaded, as a lock file that git ignores is not. */
   has(path: string): boolean {
     try {
-      return Deno.statSync(join(this.upload.folder, path)).isFile;
+      return Deno.statSync(resolve(this.upload.folder, path)).isFile;
     } catch {
       return false;
     }
   }
 
   async text(path: string, maxBytes = MAX_TEXT_BYTES): Promise<string> {
-    const text = await readText(join(this.upload.folder, path), maxBytes);
+    const text = await readText(resolve(this.upload.folder, path), maxBytes);
     if (text === undefined) throw notFound(path);
     return text;
   }

@@ -1,7 +1,7 @@
 // pip's requirements format. The lines are passed on without comments, so that editing a comment rebuilds nothing.
 
 import { posix } from "node:path";
-import { isLocalPath, parseRequirement } from "../requirement.ts";
+import { appliesOnLinux, isLocalPath, parseRequirement } from "../requirement.ts";
 import { repairFrozen } from "./frozen.ts";
 import { addArchives, addLocal } from "./project.ts";
 import { pathFrom, type Reading, unreadable } from "./reading.ts";
@@ -70,6 +70,7 @@ export async function readLines(
 async function addRequirement(reading: Reading, file: string, line: string, list: List): Promise<boolean> {
   const requirement = parseRequirement(line);
   if (!requirement) return false;
+  if (!appliesOnLinux(requirement)) return true;
   const repair = repairFrozen(requirement);
   if (repair) {
     reading.notices.add(`${file}: ${repair.notice}`);
