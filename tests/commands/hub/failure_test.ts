@@ -77,8 +77,9 @@ Deno.test("a launch that is interrupted or fails leaves nothing running", async 
     const [free, earlier] = [modal.withholdCapacity(), hub.sandbox];
     const launch = user.start(LAUNCH);
     await eventually(() => hub.sandbox !== earlier);
-    const broken = "#!/bin/sh\necho 'ImportError: no tornado'; exit 3\n";
-    await Deno.writeTextFile(`${modal.containerOf(hub.sandbox.task).bin}/jupyter-lab`, broken, { mode: 0o755 });
+    const { env, bin } = modal.containerOf(hub.sandbox.task);
+    await Deno.writeTextFile(`${bin}/jupyterlab.py`, "print('ImportError: no tornado'); raise SystemExit(3)\n");
+    env.PYTHONPATH = bin;
     free();
     const { code, stdout, stderr } = await launch.finished;
     assert.deepEqual([code, stdout], [1, ""]);
