@@ -7,12 +7,15 @@ import { join } from "node:path";
 const ROOT = join(import.meta.dirname ?? ".", "..");
 
 /** Suites that need more than Node and Python, each in its own folder of `tests/`. */
-const SPECIAL_SUITES = ["engine", "projects", "browser", "release", "live"];
+const SPECIAL_SUITES = ["engine", "projects", "browser", "release", "image", "live"];
+
+/** Without it, Deno warns that the stand-in for Modal reads `request.signal` to see a client leave. */
+const ABORT_FLAG = "--unstable-no-legacy-abort";
 
 const [suite = "default", ...extra] = Deno.args;
 const report = await Deno.makeTempFile({ suffix: ".xml" });
 const { success } = await new Deno.Command(Deno.execPath(), {
-  args: ["test", "-A", "--no-check", `--junit-path=${report}`, ...selection(suite, extra), ...extra],
+  args: ["test", "-A", "--no-check", ABORT_FLAG, `--junit-path=${report}`, ...selection(suite, extra), ...extra],
   cwd: ROOT,
   // Whatever a test forgets to set, it must not reach Modal.
   env: suite === "live" ? {} : { MODAL_SERVER_URL: "http://127.0.0.1:1", DENO_JOBS: jobs() },

@@ -10,11 +10,18 @@ export interface Layer {
   commands: string[];
   /** The mount that `COPY` reads from. */
   contextMountId?: string;
+  /**
+   * For a layer that the image can do without: what the user loses then. Modal caches no failure, so the next build
+   * tries it again, which it would not if the commands hid their own failure.
+   */
+  ifLeftOut?: string;
 }
 
 export interface BuildOptions {
   /** Receives the build's output as it is written. A cached layer has none. */
   onLog?: (text: string) => void;
+  /** Told of a layer that failed and was left out. With nobody to tell, every layer must build. */
+  onWarning?: (message: string) => void;
   signal?: AbortSignal;
 }
 
@@ -45,23 +52,39 @@ const REASONS: Partial<Record<Outcome, string>> = {
 export function buildImage(modal: Modal, appId: string, layers: Layer[], options: BuildOptions = {}): Promise<string> {
   return attempt(modal, "build the image", async () => {
     let imageId = "";
-    for (const { commands, contextMountId } of layers) {
-      const image = imageId
-        ? { dockerfileCommands: ["FROM base", ...commands], baseImages: [{ dockerTag: "base", imageId }] }
-        : { dockerfileCommands: commands };
-      const reply = await modal.rpc.imageGetOrCreate({
-        appId,
-        // Modal's own client sends these two empty, so an export's image has the same recipe.
-        image: { ...image, contextMountId, gpuConfig: {}, imageRegistryConfig: {} },
-        builderVersion: IMAGE_BUILDER_VERSION,
-        namespace: Namespace.workspace,
-      }, { signal: options.signal });
-      imageId = reply.imageId;
-      if (reply.result?.status) checkResult(reply.result, "");
-      else await followBuild(modal, imageId, options);
+    for (const layer of layers) {
+      try {
+        imageId = await buildLayer(modal, appId, imageId, layer, options);
+      } catch (error) {
+        if (!(error instanceof BuildError && layer.ifLeftOut && options.onWarning)) throw error;
+        options.onWarning(layer.ifLeftOut);
+      }
     }
     return imageId;
   });
+}
+
+async function buildLayer(
+  modal: Modal,
+  appId: string,
+  baseId: string,
+  layer: Layer,
+  options: BuildOptions,
+): Promise<string> {
+  const { commands, contextMountId } = layer;
+  const image = baseId
+    ? { dockerfileCommands: ["FROM base", ...commands], baseImages: [{ dockerTag: "base", imageId: baseId }] }
+    : { dockerfileCommands: commands };
+  const { imageId, result } = await modal.rpc.imageGetOrCreate({
+    appId,
+    // Modal's own client sends these two empty, so an export's image has the same recipe.
+    image: { ...image, contextMountId, gpuConfig: {}, imageRegistryConfig: {} },
+    builderVersion: IMAGE_BUILDER_VERSION,
+    namespace: Namespace.workspace,
+  }, { signal: options.signal });
+  if (result?.status) checkResult(result, "");
+  else await followBuild(modal, imageId, options);
+  return imageId;
 }
 
 async function followBuild(modal: Modal, imageId: string, { onLog, signal }: BuildOptions): Promise<void> {

@@ -7,12 +7,13 @@ import { NAMED, RULES } from "../../lib/models/parsers.ts";
 import { PRESETS } from "../../lib/models/presets.ts";
 import { VLLM_VERSION } from "../../lib/models/vllm_version.ts";
 import { engineConfig } from "../../lib/serve/deploy/files.ts";
-import { PACKAGES, PYTHON, RUNTIME_VERSION } from "../../lib/serve/deploy/image.ts";
+import { LOCKED_PACKAGES } from "../../lib/serve/deploy/image_lock.ts";
 import { SERVE_PLAN } from "../../lib/serve/plan/plan.ts";
 import { vllmCommand } from "../../lib/serve/plan/vllm.ts";
+import { resolveImage } from "../../scripts/lock_image.ts";
 import { newUser } from "../support/cli.ts";
-import { TEST_CACHE, testPython } from "../support/python.ts";
-import { installRealVllm, onlineEnv } from "../support/real_vllm.ts";
+import { TEST_CACHE } from "../support/python.ts";
+import { installRealVllm } from "../support/real_vllm.ts";
 
 const planWith = (fields) => SERVE_PLAN.validate({ model: "acme/model", gpu: "L4", ...fields }, "the test");
 
@@ -46,22 +47,6 @@ Deno.test("the image's vLLM accepts every flag, parser and variable that a deplo
   assert.deepEqual(ours.filter((name) => !variables.includes(name)), []);
 });
 
-Deno.test("the image's packages resolve together, to versions that Modal's runtime supports", async () => {
-  await using user = await newUser(onlineEnv());
-  const { bin, python } = await testPython();
-
-  async function resolve(requirements) {
-    const target = ["--python-version", PYTHON.version, "--python-platform", "x86_64-manylinux_2_39"];
-    const flags = ["--python", python, ...target, "--only-binary", "deno", "--no-annotate", "--no-header"];
-    const command = [join(bin, "uv"), "pip", "compile", ...flags, "-"];
-    const { code, stdout, stderr } = await user.spawn(command, { stdin: requirements.join("\n") }).finished;
-    assert.equal(code, 0, stderr);
-    return stdout.trim().split("\n");
-  }
-
-  const installed = await resolve(PACKAGES);
-  assert.ok(installed.includes(`vllm==${VLLM_VERSION}`));
-  assert.ok(installed.some((pin) => pin.startsWith("nvidia-cuda-runtime==13.0.")), "the base image has CUDA 13.0");
-  // The runtime imports the image's packages before its own.
-  await resolve([...installed, `modal==${RUNTIME_VERSION}`]);
+Deno.test("the lock is whole: what the image asks for resolves to it, in versions that Modal's runtime supports", async () => {
+  assert.deepEqual(await resolveImage(LOCKED_PACKAGES), LOCKED_PACKAGES);
 });

@@ -12,7 +12,8 @@ const LayoutReply = ModalClientDefinition.methods.appGetLayout.responseType;
 
 /**
  * Runs what was uploaded for a task in Modal's real container runtime, and resolves with its exit code. The image
- * is not built: the tests' Python and Deno, and the `vllm` in `engineBin` if any, stand for it.
+ * is not built: the tests' Python and Deno, and the `vllm` in `engineBin` if any, stand for it. A test that has
+ * built the images names their programs' folders in `modal.imageBins = { gpu, cpu }`.
  */
 export async function runContainer(modal, task, fn, engineBin) {
   const { definition } = task;
@@ -36,7 +37,12 @@ export async function runContainer(modal, task, fn, engineBin) {
   }
   await Deno.writeFile(join(root, "layout"), LayoutReply.encode(layout).finish());
   await Deno.writeFile(join(root, "request"), definition.raw);
-  await Deno.symlink(Deno.execPath(), join(bin, "deno"));
+  const imageBin = modal.imageBins?.[task.gpuType ? "gpu" : "cpu"];
+  await Deno.symlink(imageBin ? join(imageBin, "deno") : Deno.execPath(), join(bin, "deno"));
+  // Through a link, Python would not find its environment.
+  if (imageBin) {
+    await Deno.writeTextFile(join(bin, "python"), `#!/bin/sh\nexec '${imageBin}/python' "$@"\n`, { mode: 0o755 });
+  }
   if (engineBin) await Deno.symlink(join(engineBin, "vllm"), join(bin, "vllm"));
 
   const server = await modal.listenFor(task);
