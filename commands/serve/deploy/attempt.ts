@@ -74,6 +74,7 @@ async function rollOut(
     hfToken: hubFromEnvironment().token,
     onStep: (label) => progress.step(label),
     onLog: (text) => buildLog.write(text),
+    onWarning: (message) => ctx.io.warn(message),
   });
   // Again, as a key that was made during the build found no deployment to go to.
   const key = await grant.give(ctx.signal);

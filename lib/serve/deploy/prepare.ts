@@ -18,6 +18,7 @@ export interface BuildOptions extends Circumstances {
   onStep(label: string): void;
   /** Receives the images' build logs as they are written. */
   onLog(text: string): void;
+  onWarning(message: string): void;
 }
 
 /** All that a plan needs on Modal, but for what it takes over from the version that it replaces. */
@@ -32,7 +33,7 @@ export interface Build {
 
 /** Builds and uploads. Nothing that is deployed changes, and no GPU starts. */
 export async function build(modal: Modal, appId: string, plan: ServePlan, options: BuildOptions): Promise<Build> {
-  const { hfToken, onStep, onLog } = options;
+  const { hfToken, onStep, onLog, onWarning } = options;
   onStep("Uploading the proxy");
   const files = await containerFiles(plan, options);
   const encoder = new TextEncoder();
@@ -47,7 +48,7 @@ export async function build(modal: Modal, appId: string, plan: ServePlan, option
   for (const role of rolesOf(plan)) {
     onStep(role.name === "gate" ? "Building the gate's image" : "Building the image");
     const [layers, volumes] = await Promise.all([imageLayers(modal, role.image), mountVolumes(modal, role)]);
-    functions.push({ role, volumes, imageId: await buildImage(modal, appId, layers, { onLog }) });
+    functions.push({ role, volumes, imageId: await buildImage(modal, appId, layers, { onLog, onWarning }) });
   }
   return { plan, files, mountIds, hfSecretId, functions };
 }
