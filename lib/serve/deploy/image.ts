@@ -19,13 +19,13 @@ const DENO = "deno==2.9.6";
 /** What the image is for. After a change here, `deno task lock:image` pins these and all that they need. */
 export const PACKAGES = [`vllm[audio]==${VLLM_VERSION}`, "transformers==5.19.0", DENO];
 
-const LINE_WIDTH = 100;
+const LINE_WIDTH = 90;
 
 /** The layers above the base, each a list of Dockerfile lines. No plan changes them, so they are built once. */
 export const LAYER_COMMANDS = [
   [
     "RUN python -m pip install --no-cache-dir uv==0.13.15",
-    `RUN uv pip install --python "$(command -v python)" --no-cache --compile-bytecode --no-deps --only-binary :all: \\`,
+    `RUN uv pip install --python $(command -v python) --no-cache --compile-bytecode --no-deps --only-binary :all: \\`,
     ...continuedLines(LOCKED_PACKAGES),
     // The base's entry point prints a banner around Modal's runtime.
     "ENTRYPOINT []",
