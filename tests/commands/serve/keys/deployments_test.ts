@@ -158,3 +158,16 @@ Deno.test("a key command does what it says, and no more", async (t) => {
     assert.deepEqual((await listed()).map(({ name }) => name), ["default", "default", "class", "phone"]);
   });
 });
+
+Deno.test("what was changed before anything was deployed holds when an old copy of the key file deploys", async () => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user: laptop } = scene;
+  const desktop = await scene.newMachine();
+  for (const name of ["class", "lost"]) await create(laptop, name);
+  await desktop.write("../.m-gpux/api_keys.json", await laptop.read("../.m-gpux/api_keys.json"));
+  await laptop.ok(["serve", "keys", "edit", "class", "--rpm", "5"]);
+  await laptop.ok(["serve", "keys", "revoke", "lost"]);
+  await deploy(desktop);
+  const keys = await readDeployedKeys(await findState(await modal.connect()), APP);
+  assert.deepEqual(keys.map(({ name, rpm }) => [name, rpm]), [["class", 5]]);
+});
