@@ -9,6 +9,7 @@ import { storage } from "./storage/index.ts";
 export const root: Node = {
   summary: "A private OpenAI-compatible API or a GPU notebook on Modal, in one command",
   load: () => import("./welcome.ts"),
+  loadTranslator: () => import("./switching.ts"),
   commands: {
     serve,
     hub,

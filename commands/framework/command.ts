@@ -22,6 +22,8 @@ export interface Node {
   commands?: Record<string, Node>;
   /** For a group with no command of its own. */
   examples?: readonly string[];
+  /** For the root: respells a command line that was refused, if it knows it from another program. */
+  loadTranslator?: () => Promise<{ default: (args: string[]) => { args: string[]; notice?: string } | undefined }>;
 }
 
 /** Infers the type of `run`'s options from `parameters`. */

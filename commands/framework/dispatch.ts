@@ -1,4 +1,4 @@
-import { usageError } from "../../lib/base/errors.ts";
+import { CliError, usageError } from "../../lib/base/errors.ts";
 import { didYouMean } from "../../lib/base/suggest.ts";
 import { VERSION } from "../../lib/base/version.ts";
 import type { Context } from "../context.ts";
@@ -6,7 +6,7 @@ import type { Node } from "./command.ts";
 import { GLOBAL_FLAGS } from "./global_flags.ts";
 import { renderHelp } from "./help.ts";
 import { flagName } from "./parameters.ts";
-import { parseOptions, tokenize } from "./parse.ts";
+import { parseOptions, peekGlobalFlags, tokenize } from "./parse.ts";
 
 /** Where a command line leads. */
 export interface Route {
@@ -21,19 +21,35 @@ export interface Route {
 
 /** Runs the command that `args` name, or prints its help. Only that command's module is loaded. */
 export async function dispatch(ctx: Context, root: Node, args: string[]): Promise<number | void> {
-  if (ctx.flags.version) return ctx.io.result({ version: VERSION }, () => `m-gpux ${VERSION}`);
+  const run = await resolve(ctx, root, args).catch(async (refusal: unknown) => {
+    const translated = refusal instanceof CliError && (await root.loadTranslator?.())?.default(args);
+    if (!translated) throw refusal;
+    Object.assign(ctx.flags, peekGlobalFlags(translated.args));
+    if (translated.notice) ctx.io.note(translated.notice);
+    return await resolve(ctx, root, translated.args);
+  });
+  return await run();
+}
+
+/** Checks a command line, and returns what it asks for without doing it. */
+async function resolve(
+  ctx: Context,
+  root: Node,
+  args: string[],
+): Promise<() => Promise<number | void> | number | void> {
+  if (ctx.flags.version) return () => ctx.io.result({ version: VERSION }, () => `m-gpux ${VERSION}`);
 
   const helpWord = args[0] === "help";
   const route = findRoute(root, helpWord ? args.slice(1) : args);
   if (route.unknown !== undefined) throw unknownCommand(root, route, route.unknown);
 
   const command = (await route.node.load?.())?.default;
-  if (ctx.flags.help || helpWord) return ctx.io.out(renderHelp(ctx.io, route, command));
+  if (ctx.flags.help || helpWord) return () => ctx.io.out(renderHelp(ctx.io, route, command));
 
   const options = parseOptions(route.name, command?.parameters ?? {}, route.args);
-  if (command) return await command.run(ctx, options, root);
+  if (command) return () => command.run(ctx, options, root);
   if (ctx.flags.json) throw usageError(`\`${route.name}\` needs a command`, listCommands(route));
-  ctx.io.out(renderHelp(ctx.io, route));
+  return () => ctx.io.out(renderHelp(ctx.io, route));
 }
 
 /** Follows the leading words of a command line down the tree, stepping over global flags. */
