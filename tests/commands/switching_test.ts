@@ -38,7 +38,7 @@ Deno.test("each line of the Python m-gpux becomes one of ours, or gets advice", 
 Deno.test("the advice names only commands and flags that exist", async () => {
   const named = [...JSON.stringify(PYTHON_COMMANDS).matchAll(/`(m-gpux [^`]+)`/g)].map(([, line]) => line);
   assert.ok(named.length > 15);
-  for (const line of named) await checkCommandLine(line.replace("--port N", "--port 8000"));
+  for (const line of named) await checkCommandLine(line.replace("--port N", "--port 8000").replace("REF", "ubuntu"));
 });
 
 Deno.test("values and other programs' arguments are left as they were typed", () => {

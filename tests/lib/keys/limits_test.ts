@@ -45,7 +45,7 @@ Deno.test("of copies that do not say how old they are, the stricter holds until 
   }
 });
 
-Deno.test("copies agree in whatever order they meet", () => {
+Deno.test("copies agree in whatever order they meet", async () => {
   const edit = fc.tuple(fc.nat(20), fc.option(fc.integer({ min: 1, max: 5 })), fc.boolean());
   const check = (edits) => {
     const copies = edits.map(([time, rpm, byHand]) =>
@@ -55,5 +55,5 @@ Deno.test("copies agree in whatever order they meet", () => {
     const [forwards, backwards] = [copies.reduce(meet), copies.reduceRight(meet)];
     assert.deepEqual([forwards.rpm ?? null, forwards.limitChanges], [backwards.rpm ?? null, backwards.limitChanges]);
   };
-  fc.assert(fc.property(fc.array(edit, { minLength: 1 }), check), { seed: 3, numRuns: 300 });
+  await fc.assert(fc.property(fc.array(edit, { minLength: 1 }), check), { seed: 3, numRuns: 300 });
 });
