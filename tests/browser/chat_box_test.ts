@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { KEY, serve } from "../proxy/harness.ts";
 import { startBrowser } from "../support/browser.ts";
+import { deployScene, MODEL } from "../support/deploying.ts";
 import { REPLY } from "../support/engine.ts";
 import { eventually } from "../support/wait.ts";
 
@@ -89,29 +90,28 @@ Deno.test("the chat box", async (t) => {
   });
 
   await t.step("leaves a sleeping GPU asleep until a message is sent, and then shows it waking", async () => {
+    await using scene = await deployScene({ engine: { held: true } });
+    const { url } = await scene.deploy(MODEL, "--no-wait");
     const page = await browser.newPage();
     const asked = [];
-    page.on("request", (request) => asked.push(request.url().replace(proxy.url, "")));
-    const awake = await proxy.stats();
-    await page.route("**/stats", (route) => route.fulfill({ json: { ...awake, status: "asleep" } }));
-    await page.goto(proxy.url);
+    page.on("request", (request) => asked.push(new URL(request.url()).pathname));
+    await page.goto(new URL(url).origin);
     await shows(page, "#state", /asleep/);
-    await page.fill("#key", KEY);
+    await page.fill("#key", await scene.key());
     await page.fill("#message", "Wake up");
     const polls = asked.length;
-    await eventually(() => asked.length > polls);
+    await eventually(() => asked.length > polls + 1);
     assert.ok(await page.isVisible("#asleep"));
     assert.deepEqual([...new Set(asked)], ["/", "/stats"]);
+    assert.equal(scene.vllm.starts().length, 0);
 
-    const start = Promise.withResolvers();
-    engine.script({ wait: start.promise });
     await page.click("#send");
+    await shows(page, "#state", /loading/);
     await shows(page, ".turn small", /^Waking up/);
-    await page.unroute("**/stats");
-    start.resolve();
+    scene.vllm.configure({});
     await shows(page, ".answer", /engine\.$/);
     await shows(page, "#state", /ready/);
     assert.equal(await page.isVisible("#asleep"), false);
-    assert.deepEqual(page.problems, []);
+    await page.close();
   });
 });

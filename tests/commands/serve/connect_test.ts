@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { parse } from "smol-toml";
+import { parse as parseYaml } from "yaml";
 import { CLIENTS, outputLimit } from "../../../lib/serve/connect/clients.ts";
 import { KEY, serve } from "../../proxy/harness.ts";
 import { newUser } from "../../support/cli.ts";
@@ -46,7 +47,7 @@ Deno.test("serve connect", async (t) => {
     assert.throws(() => Deno.statSync(json.path), Deno.errors.NotFound);
   });
 
-  await t.step("prints variables that a shell reads as they are meant", async () => {
+  await t.step("prints variables and files that are read as they are meant", async () => {
     const { stdout } = await user.ok(command("env"));
     const shell = await user.spawn(["sh", "-c", `${stdout}printenv OPENAI_BASE_URL OPENAI_API_KEY OPENAI_MODEL`])
       .finished;
@@ -54,6 +55,9 @@ Deno.test("serve connect", async (t) => {
     const { client, env, config } = (await user.ok(command("codex", "--json"))).json;
     assert.deepEqual([client, env], ["codex", { MGPUX_API_KEY: KEY }]);
     assert.partialDeepStrictEqual(parse(config), { model: AWKWARD_MODEL, model_context_window: 65_536 });
+    assert.partialDeepStrictEqual(parseYaml((await user.ok(command("continue", "--json"))).json.config).models, [
+      { model: AWKWARD_MODEL, apiBase: `${proxy.url}/v1`, defaultCompletionOptions: { contextLength: 65_536 } },
+    ]);
   });
 
   await t.step("does not start a client that cannot work, unless told to", async () => {
