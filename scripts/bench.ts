@@ -1,6 +1,7 @@
 /** `deno task bench [SECTION…]` prints Markdown for `docs/performance.md`, and fails if a target is missed. */
 import { availableParallelism, cpus } from "node:os";
 import { CliError, usageError } from "../lib/base/errors.ts";
+import { memory as batchMemory, rate as batchRate } from "./bench/batch.ts";
 import { section as exec } from "./bench/exec.ts";
 import { section as files } from "./bench/files.ts";
 import { section as firstAnswer } from "./bench/first_answer.ts";
@@ -14,7 +15,20 @@ import { section as streams } from "./bench/streams.ts";
 import { section as throughput } from "./bench/throughput.ts";
 import { runScript } from "./release/script.ts";
 
-const SECTIONS: Section[] = [startup, status, throughput, streams, prompts, hostile, firstAnswer, files, exec, ssh];
+const SECTIONS: Section[] = [
+  startup,
+  status,
+  throughput,
+  streams,
+  prompts,
+  hostile,
+  firstAnswer,
+  files,
+  exec,
+  ssh,
+  batchRate,
+  batchMemory,
+];
 
 function sectionNamed(name: string): Section {
   const section = SECTIONS.find((section) => section.name === name);
