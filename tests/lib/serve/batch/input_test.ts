@@ -111,7 +111,7 @@ Deno.test("lines are the same wherever a chunk of the file ends", () => {
   }
 });
 
-Deno.test("cells that are written read back the same, and none is a formula", () => {
+Deno.test("cells that are written read back the same, and none is a formula", async () => {
   const cell = fc.string({ unit: fc.constantFrom(..."a1é ,;\t|\"'\n") });
   const property = fc.property(
     fc.array(cell, { minLength: 1 }),
@@ -121,7 +121,7 @@ Deno.test("cells that are written read back the same, and none is a formula", ()
       assert.deepEqual([...recordsOf("", lines, separator)].map((record) => record.cells), [cells]);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  await fc.assert(property, { seed: 1, numRuns: 500 });
   assert.equal(
     csvLine(["=1+1", "@a", " +a", "-1+1", "- one", "-1.5", "007"], ","),
     "'=1+1,'@a,' +a,'-1+1,'- one,-1.5,007\n",
