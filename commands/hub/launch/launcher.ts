@@ -80,7 +80,7 @@ async function openLauncher(
       const volumeName = recipe.settings.volume;
       const place = await openWorkspace(modal, ctx.home, folder, await ensureVolume(modal, volumeName));
       // The folder is listed again: its files may have been edited while the plan was on the screen.
-      const { tidying } = await upload(ctx, place, scanFolder(folder), {
+      const { tidying } = await upload(ctx, place, scanFolder(folder, { quick: true }), {
         prune: options.prune,
         overwrite: options.overwrite,
         shared: running.some(({ volume }) => volume === volumeName),

@@ -15,19 +15,19 @@ import type { LaunchOptions } from "../flags.ts";
 const FIRST_LINE_BYTES = 256;
 const SUGGESTED_AMONG = 2000;
 
-/** Lists this folder's files. A folder that holds everything of the user's is asked about first, even with `--yes`. */
-export async function scanHere(
-  ctx: Context,
-  { uploadHome, dryRun }: Pick<LaunchOptions, "uploadHome" | "dryRun">,
-): Promise<Scan> {
+export async function scanHere(ctx: Context, { uploadHome, dryRun }: LaunchOptions): Promise<Scan> {
   const folder = await Deno.realPath(".");
-  const toHome = relative(folder, await Deno.realPath(userFolder()).catch(userFolder));
-  if (!toHome.startsWith("..") && !isAbsolute(toHome) && !uploadHome && !dryRun) {
-    const what = `${folder} ${toHome ? "holds" : "is"} your whole home folder`;
-    if (!ctx.prompt.canAsk) throw usageError(what, "Change to a project's folder, or pass --upload-home.");
-    if (!await ctx.prompt.confirm(`${what}. Upload all of it?`)) throw interrupted("Cancelled; nothing was uploaded");
-  }
+  if (!uploadHome && !dryRun) await checkNotHome(ctx, folder, ", or pass --upload-home");
   return await scanFolder(folder);
+}
+
+/** A folder that holds everything of the user's is asked about, even with `--yes`. */
+export async function checkNotHome(ctx: Context, folder: string, otherwise = ""): Promise<void> {
+  const toHome = relative(folder, await Deno.realPath(userFolder()).catch(userFolder));
+  if (toHome.startsWith("..") || isAbsolute(toHome)) return;
+  const what = `${folder} ${toHome ? "holds" : "is"} your whole home folder`;
+  if (!ctx.prompt.canAsk) throw usageError(what, `Change to a project's folder${otherwise}.`);
+  if (!await ctx.prompt.confirm(`${what}. Upload all of it?`)) throw interrupted("Cancelled; nothing was uploaded");
 }
 
 /** Throws unless `script` is among the files that are uploaded. */

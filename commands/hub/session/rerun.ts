@@ -5,10 +5,11 @@ import { CliError, EXIT } from "../../../lib/base/errors.ts";
 import { type DependencyChange, dependencyChange } from "../../../lib/hub/environment/update.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
 import type { Pulled } from "../../../lib/hub/files/pull.ts";
-import type { Scan } from "../../../lib/hub/files/scan.ts";
+import { type Scan, scanFolder } from "../../../lib/hub/files/scan.ts";
 import { isNeeded } from "../../../lib/hub/files/tidy.ts";
 import { openWorkspace, type Workspace } from "../../../lib/hub/files/workspace.ts";
 import { checkCommand, commandOf, entryOf } from "../../../lib/hub/session/command.ts";
+import { openChannel } from "../../../lib/hub/session/control.ts";
 import { type Ending, endingOf, hitLimit, LIMIT_EXIT_CODE, waitForEnd } from "../../../lib/hub/session/ending.ts";
 import { execute } from "../../../lib/hub/session/exec.ts";
 import { LiveFiles } from "../../../lib/hub/session/live_files.ts";
@@ -17,9 +18,17 @@ import type { Modal } from "../../../lib/modal/client.ts";
 import { findVolume } from "../../../lib/modal/volumes.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import type { Context } from "../../context.ts";
-import { scanHere } from "../launch/project.ts";
+import { checkNotHome } from "../launch/project.ts";
 import { pickSession } from "./choose.ts";
-import { explainEnding, explainKill, KILLED_EXIT_CODE, pullHint, sessionJson, stillRunning } from "./describe.ts";
+import {
+  explainEnding,
+  explainKill,
+  KILLED_EXIT_CODE,
+  listSome,
+  pullHint,
+  sessionJson,
+  stillRunning,
+} from "./describe.ts";
 import { bringHome } from "./download.ts";
 import { outputWriter } from "./follow.ts";
 import { leftOutNotices, upload } from "./upload.ts";
@@ -48,9 +57,10 @@ export async function syncAndRun(ctx: Context, options: RerunOptions): Promise<n
   const { session, workspace: { modal } } = target;
   let ending: Ending | undefined;
   try {
-    const { scan, sent, change } = await sendChanges(ctx, target, options);
+    await using live = await LiveFiles.open(modal, session);
+    const { scan, sent, change } = await sendChanges(ctx, target, live, options);
     if (change) await install(ctx, target, change);
-    const exitCode = await execute(modal, session, commandOf(options), {
+    const exitCode = await execute(live.handOver(), commandOf(options), {
       write: outputWriter(ctx),
       interrupt: ctx.signal,
     });
@@ -81,9 +91,10 @@ async function findTarget(ctx: Context, modal: Modal, wanted = ""): Promise<Targ
   }))).flat();
   const chosen = targets.length > 1 && await pickSession(ctx, targets.map(({ session }) => session));
   const target = targets.find(({ session }) => !chosen || session === chosen);
+  if (target && target.session.volume !== defaultVolumeName(folder)) await checkNotHome(ctx, folder);
   if (target) return target;
 
-  const start = "Start one here with `m-gpux hub shell --detach`.";
+  const start = "Start a session for this folder with `m-gpux hub shell --detach`.";
   if (!named[0]) throw new CliError(`No session${wanted && ` "${wanted}"`} is running`, { nextStep: start });
   throw new CliError(`Cannot use "${named[0].name}": it was launched from another folder`, {
     nextStep: `Run this there, or fetch its files first with \`m-gpux hub pull --session ${named[0].name}\`.`,
@@ -93,16 +104,16 @@ async function findTarget(ctx: Context, modal: Modal, wanted = ""): Promise<Targ
 async function sendChanges(
   ctx: Context,
   { session, workspace }: Target,
+  live: LiveFiles,
   { command, overwrite, prune }: RerunOptions,
 ): Promise<{ scan: Scan; sent: string[]; change?: DependencyChange }> {
-  await using live = await LiveFiles.open(workspace.modal, session);
-  const uploadHome = session.volume === defaultVolumeName(workspace.folder);
-  const scanning = scanHere(ctx, { uploadHome, dryRun: false });
+  const scanning = scanFolder(workspace.folder, { quick: true });
   const options = { overwrite, prune, shared: true, script: entryOf({ command })?.path };
   const [{ scan, sent, tidying }, change] = await Promise.all([
     upload(ctx, { ...workspace, live }, scanning, options),
     scanning.then((scan) => dependencyChange(workspace.modal, session.sandboxId, scan)),
   ]);
+  if (scan.credentials.length > 0) ctx.io.note(`Held back as credentials:${listSome(scan.credentials)}`);
   if (isNeeded(tidying)) await live.tidy(tidying);
   return { scan, sent: sent.map(({ path }) => path), change };
 }
@@ -113,7 +124,8 @@ async function install(ctx: Context, { session, workspace }: Target, change: Dep
   }
   ctx.io.note("The project's dependencies have changed. Installing them...");
   const write = (_: string, bytes: Uint8Array): void => ctx.io.stderr.write(bytes);
-  const exitCode = await execute(workspace.modal, session, change.command, { write, interrupt: ctx.signal });
+  const channel = await openChannel(workspace.modal, session);
+  const exitCode = await execute(channel, change.command, { write, interrupt: ctx.signal });
   ctx.signal.throwIfAborted();
   if (exitCode === 0) return;
   throw new CliError("Cannot install the changed dependencies, so the command was not run", {

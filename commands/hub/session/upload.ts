@@ -3,7 +3,7 @@ import { formatBytes } from "../../../lib/base/format.ts";
 import { OWN_IGNORE_FILE } from "../../../lib/hub/files/ignore_rules.ts";
 import { type LeftOut, leftOutOf } from "../../../lib/hub/files/left_out.ts";
 import { planPush, type Push, sendFiles } from "../../../lib/hub/files/push.ts";
-import type { LocalFile, Scan } from "../../../lib/hub/files/scan.ts";
+import { type LocalFile, type Scan, withoutKeys } from "../../../lib/hub/files/scan.ts";
 import { planTidying, type Tidying } from "../../../lib/hub/files/tidy.ts";
 import { remoteOf, type Workspace } from "../../../lib/hub/files/workspace.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
@@ -40,7 +40,7 @@ export async function upload(
   warnOfDifferences(ctx, workspace, push, conflicts);
   tellOfDeleted(ctx, tidying, kept);
 
-  const sent = overwrite ? [...push.send, ...push.conflicts] : push.send;
+  const sent = withoutKeys(scan, overwrite ? [...push.send, ...push.conflicts] : push.send);
   if (noteIfLarge(ctx, sent)) {
     await ctx.prompt.confirmOrThrow(
       `That is a large upload: ${amountOf(sent)}. (.mgpuxignore leaves files out.) Send it?`,

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { join, sep } from "node:path";
 import { CliError, messageOf } from "../../base/errors.ts";
 import { fileError } from "../../base/files.ts";
 import { holdsPrivateKey, isCredentialPlace } from "./credentials.ts";
@@ -15,6 +15,8 @@ export interface LocalFile {
   size: number;
   modifiedMs: number;
   executable: boolean;
+  /** Whether .mgpuxignore names it, so that it travels even if it is a credential. */
+  asked: boolean;
 }
 
 /** Something that the user may expect to be copied, and why it is not. */
@@ -46,12 +48,30 @@ interface Within {
   secrets?: "held" | "asked";
 }
 
+export interface ScanOptions {
+  maxFiles?: number;
+  /** Opens no file, and so lists private keys too. Whoever sends the files must take them out with `withoutKeys`. */
+  quick?: boolean;
+}
+
 /** Lists the files of a folder that belong on its volume. Links are never followed. */
-export async function scanFolder(folder: string, maxFiles = MAX_FILES): Promise<Scan> {
+export async function scanFolder(folder: string, { maxFiles = MAX_FILES, quick }: ScanOptions = {}): Promise<Scan> {
   const scanner = new Scanner(folder, maxFiles);
   if (await repositoryOf(folder) !== undefined) await scanner.askGit("");
   await scanner.visit("", { rules: await IgnoreRules.above(folder) });
-  return scanner.scan;
+  const { scan } = scanner;
+  const files = quick ? scan.files : withoutKeys(scan, scan.files);
+  return { ...scan, files, bytes: files.reduce((sum, { size }) => sum + size, 0) };
+}
+
+/** Those of `files` that hold no private key. The others join the scan's credentials. */
+export function withoutKeys({ folder, credentials }: Scan, files: LocalFile[]): LocalFile[] {
+  const { keys = [], others = [] } = Object.groupBy(
+    files,
+    ({ path, size, asked }) => !asked && holdsPrivateKey(join(folder, path), size) ? "keys" : "others",
+  );
+  for (const { path } of keys) credentials.push(path);
+  return others;
 }
 
 class Scanner {
@@ -144,21 +164,18 @@ class Scanner {
 
   private addFile(path: string, asked: boolean): void {
     const { scan } = this;
-    const source = join(this.folder, path);
     let info: Deno.FileInfo;
     try {
-      info = Deno.lstatSync(source);
+      info = Deno.lstatSync(this.folder + sep + path);
     } catch {
       return void scan.skipped.push({ path, reason: "it cannot be read, or its name is not UTF-8" });
     }
     if (!info.isFile) {
       return void scan.skipped.push({ path, reason: info.isSymlink ? "it is a link" : "it is not a regular file" });
     }
-    if (!asked && holdsPrivateKey(source, info.size)) return void scan.credentials.push(path);
     // Windows has no such bit, and a script that cannot be run is the greater harm.
     const executable = Deno.build.os === "windows" || ((info.mode ?? 0) & 0o100) !== 0;
-    scan.files.push({ path, size: info.size, modifiedMs: info.mtime?.getTime() ?? 0, executable });
-    scan.bytes += info.size;
+    scan.files.push({ path, size: info.size, modifiedMs: info.mtime?.getTime() ?? 0, executable, asked });
   }
 }
 

@@ -1,9 +1,7 @@
 // Runs a command in a running session, as templates/hub/supervisor/exec_command.py describes.
 
 import { Buffer } from "node:buffer";
-import type { Modal } from "../../modal/client.ts";
-import { openChannel } from "./control.ts";
-import type { Session } from "./sessions.ts";
+import type { Channel } from "./control.ts";
 
 export interface ExecOptions {
   write(stream: "stdout" | "stderr", bytes: Uint8Array): void;
@@ -11,14 +9,13 @@ export interface ExecOptions {
   interrupt: AbortSignal;
 }
 
-/** Returns the command's exit code, or nothing if the end of the session or of the connection came first. */
+/** Uses up a connection. Returns the command's exit code, or nothing if the session or the connection ended first. */
 export async function execute(
-  modal: Modal,
-  session: Session,
+  connection: Channel,
   command: string[],
   { write, interrupt }: ExecOptions,
 ): Promise<number | undefined> {
-  using channel = await openChannel(modal, session);
+  using channel = connection;
   const onAbort = (): void => void channel.send({ interrupt: true });
   channel.send({ op: "exec", command });
   if (interrupt.aborted) onAbort();

@@ -20,6 +20,7 @@ export class LiveFiles implements Remote, AsyncDisposable {
   /** Settles when the replies to all requests so far have been read. */
   private caughtUp: Promise<void> = Promise.resolve();
   private executable: string[] = [];
+  private isLent = false;
 
   private constructor(private readonly channel: Channel, private readonly name: string) {}
 
@@ -71,8 +72,17 @@ export class LiveFiles implements Remote, AsyncDisposable {
     await Array.fromAsync(this.ask({ tidy: tidying }));
   }
 
+  /** Gives the connection up for another request, which saves the time of making a new one. */
+  handOver(): Channel {
+    this.isLent = true;
+    this.channel.send({ leave: true });
+    return this.channel;
+  }
+
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.channel.send({ close: true });
+    if (this.isLent) return;
+    this.channel.send({ leave: true });
+    await this.channel.send({});
     this.channel[Symbol.dispose]();
   }
 

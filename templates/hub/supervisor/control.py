@@ -66,8 +66,8 @@ def serve_control(session: Session) -> None:
                 self.send({})
             elif request.get("op") == "exec":
                 run_command(session, request, messages, self.send)
-            elif request.get("op") == "files":
-                serve_files(session.workspace, messages, self.send, session.touch)
+            elif request.get("op") == "files" and serve_files(session.workspace, messages, self.send, session.touch):
+                self.handle()
 
         def send(self, message: dict[str, object]) -> None:
             self.wfile.write(json.dumps(message).encode() + b"\n")

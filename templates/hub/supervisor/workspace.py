@@ -7,7 +7,7 @@ Each request is answered by any number of messages and then {"done"}, or by an {
   {}                              tells that the writes before it have worked
 These two get no answer:
   {"write": PATH, "mode", "size"} is followed by {"data": BASE64} up to that size
-  {"close"}
+  {"leave"}                       is followed by a new request, as control.py describes
 """
 
 import base64
@@ -86,7 +86,9 @@ def walk(workspace: Path) -> Iterator[Row]:
 
 def serve_files(
     workspace: Path, messages: Iterator[Message], answer: Callable[[Message], None], on_activity: Callable[[], None]
-) -> None:
+) -> bool:
+    """Returns whether a new request follows."""
+
     def receive() -> Iterator[Message]:
         for message in messages:
             on_activity()
@@ -99,8 +101,8 @@ def serve_files(
     inbox = receive()
     try:
         for request in inbox:
-            if "close" in request:
-                return
+            if "leave" in request:
+                return True
             if "write" in request:
                 write(workspace / request["write"], request, inbox)
                 continue
@@ -116,6 +118,7 @@ def serve_files(
     except OSError as error:
         with contextlib.suppress(OSError):
             send({"error": str(error)})
+    return False
 
 
 def read(path: Path, send: Callable[[Message], None]) -> None:

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { randomBytes } from "node:crypto";
+import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { newHub } from "../../support/hub.ts";
@@ -32,13 +32,15 @@ Deno.test("hub exec sends edits, runs, brings results home, and leaves the sessi
     await user.write("in/data é.bin", data);
     for (let n = 0; n < 20; n++) await user.write(`in/${n}`, "x".repeat(n));
     await Deno.remove(join(user.cwd, "gone.py"));
+    await user.write("deploy", generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" }));
     const { code, stdout, stderr } = await exec("--", "bash", "job.sh", "a  $b");
     assert.deepEqual([code, stdout], [7, "a  $b\n"], stderr);
     assert.match(stderr, /set aside[^]*gone\.py[^]*warned[^]*Brought home 21 files[^]*still running/);
     assert.ok(data.equals(await Deno.readFile(join(user.cwd, "out/data é.bin"))));
     assert.deepEqual([await user.read("out/19"), existsSync(hub.remote("gone.py"))], ["x".repeat(19), false]);
     assert.equal(Deno.statSync(join(user.cwd, "out/0")).mode & 0o100, 0o100);
-    assert.deepEqual(calls(), before);
+    assert.match(stderr, /Held back as credentials:\n +deploy/);
+    assert.deepEqual([calls(), existsSync(hub.remote("deploy"))], [before, false]);
   });
 
   await t.step("with the conflicts of a launch", async () => {

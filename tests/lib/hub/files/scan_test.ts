@@ -146,7 +146,7 @@ Deno.test("links are named and not followed, and too many files are refused", as
   for (const name of ["a", "b"]) await user.write(name, "12");
   const { bytes, skipped } = await scanFolder(user.cwd);
   assert.deepEqual([bytes, skipped], [4, [{ path: "loop", reason: "it is a link" }]]);
-  await assert.rejects(scanFolder(user.cwd, 1), /more than 1 files/);
+  await assert.rejects(scanFolder(user.cwd, { maxFiles: 1 }), /more than 1 files/);
 });
 
 Deno.test("every folder has a volume name that Modal takes, and namesakes do not share one", async () => {
