@@ -5,7 +5,7 @@ import { forwardFlag, launchFlags, sessionArgument } from "./flags.ts";
 
 const { detach: _detach, noPull: _noPull, ...startFlags } = launchFlags;
 
-export const parameters = {
+const parameters = {
   session: sessionArgument,
   editor: choiceFlag(EDITOR_NAMES, "VS Code or Cursor (default: the first that is installed)"),
   forward: forwardFlag,

@@ -1,7 +1,7 @@
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { forwardFlag, sessionArgument } from "./flags.ts";
 
-export const parameters = {
+const parameters = {
   session: sessionArgument,
   command: argument.passthrough("COMMAND", "Run this in /workspace, in place of a shell"),
   forward: forwardFlag,

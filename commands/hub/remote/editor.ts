@@ -4,20 +4,32 @@ import { CliError, EXIT, usageError } from "../../../lib/base/errors.ts";
 import { userFolder } from "../../../lib/base/paths.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
 import { listSessions, type Session } from "../../../lib/hub/session/sessions.ts";
-import { type Editor, EDITORS, findEditor, openEditor, workspaceUri } from "../../../lib/hub/ssh/editors.ts";
+import {
+  type Editor,
+  type EditorName,
+  EDITORS,
+  findEditor,
+  openEditor,
+  workspaceUri,
+} from "../../../lib/hub/ssh/editors.ts";
+import type { Forward } from "../../../lib/hub/ssh/forwards.ts";
 import { addInclude, findInclude } from "../../../lib/hub/ssh/include.ts";
 import { ownKey } from "../../../lib/hub/ssh/openssh.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Context } from "../../context.ts";
-import { flagName, type Options } from "../../framework/parameters.ts";
-import type { parameters } from "../code.ts";
-import { launchFlags } from "../flags.ts";
+import { flagName } from "../../framework/parameters.ts";
+import { launchFlags, type LaunchOptions } from "../flags.ts";
 import { launch } from "../launch.ts";
 import { pullHint, sessionJson, stillRunning } from "../session/describe.ts";
 import { notePages } from "../session/pages.ts";
 import { chooseRunning, joinSession, printConfig } from "./join.ts";
 
-type CodeOptions = Options<typeof parameters>;
+interface CodeOptions extends Omit<LaunchOptions, "detach" | "noPull"> {
+  session?: string;
+  editor?: EditorName;
+  forward: Forward[];
+  printConfig: boolean;
+}
 
 /** Opens an editor on a session, which it starts if there is none. */
 export async function code(ctx: Context, options: CodeOptions): Promise<number | void> {

@@ -3,19 +3,23 @@ import { CliError, messageOf, usageError } from "../../../lib/base/errors.ts";
 import { shellQuote } from "../../../lib/base/quoting.ts";
 import { endedJustNow } from "../../../lib/hub/session/ending.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
-import { endsOf } from "../../../lib/hub/ssh/forwards.ts";
+import { endsOf, type Forward } from "../../../lib/hub/ssh/forwards.ts";
 import type { Host } from "../../../lib/hub/ssh/hosts.ts";
 import { spawnOpenSsh } from "../../../lib/hub/ssh/openssh.ts";
 import { carrySsh } from "../../../lib/hub/ssh/stream.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Context } from "../../context.ts";
-import type { Options } from "../../framework/parameters.ts";
 import { stillRunning } from "../session/describe.ts";
 import { sayHowItEnded } from "../session/follow.ts";
-import type { parameters } from "../ssh.ts";
 import { chooseRunning, joinSession, printConfig } from "./join.ts";
 
-type SshOptions = Options<typeof parameters>;
+interface SshOptions {
+  session?: string;
+  command: string[];
+  forward: Forward[];
+  printConfig: boolean;
+  stdio: boolean;
+}
 
 /** What ssh exits with when the failure is its own, and not the command's. */
 const SSH_FAILED = 255;

@@ -128,9 +128,8 @@ class Visit(socketserver.StreamRequestHandler):
         elif request.has_link and request.headers["Sec-Fetch-Mode"] == "navigate":
             cookie = f"{COOKIE}={pages.token}; Path=/; Secure; HttpOnly; SameSite=Lax"
             # With a second slash, the address would lead to another site.
-            self.answer(
-                HTTPStatus.SEE_OTHER, "", {"Set-Cookie": cookie, "Location": "/" + request.target.lstrip("/\\")}
-            )
+            location = "/" + request.target.lstrip("/\\")
+            self.answer(HTTPStatus.SEE_OTHER, "", {"Set-Cookie": cookie, "Location": location})
         else:
             # A browser sends this for what a person opens, and not for what an open tab asks by itself.
             if "Sec-Fetch-User" in request.headers:

@@ -85,11 +85,11 @@ class Session:
 
     def has_idled_for(self, seconds: float) -> bool:
         """A save over SSH is found only by a search, so that is made once nothing else has kept the session awake."""
-        quiet = time.monotonic() - self.last_active
-        if quiet >= seconds and self.ssh.connected_until > (since := time.time() - seconds):
-            if saved_at := last_save(self.workspace, after=since, until=self.ssh.connected_until + 1):
-                self.last_active = max(self.last_active, time.monotonic() - (time.time() - saved_at))
-                return False
+        if time.monotonic() - self.last_active < seconds:
+            return False
+        since, until = time.time() - seconds, self.ssh.connected_until + 1
+        if until > since and (saved_at := last_save(self.workspace, since, until)):
+            self.last_active = max(self.last_active, time.monotonic() - (time.time() - saved_at))
         return time.monotonic() - self.last_active >= seconds
 
     def observe(self) -> Sample:

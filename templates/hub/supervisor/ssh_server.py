@@ -47,7 +47,8 @@ class SshServer:
         """Returns when the connection has closed."""
         self._connections.add(connection)
         try:
-            subprocess.run([find_sshd(), "-i", "-e", "-f", CONFIG], stdin=connection, stdout=connection, check=False)
+            descriptor = connection.fileno()
+            subprocess.run([find_sshd(), "-i", "-e", "-f", CONFIG], stdin=descriptor, stdout=descriptor, check=False)
         finally:
             self._last_closed = time.time()
             self._connections.discard(connection)

@@ -154,10 +154,10 @@ Deno.test("typing and saving keep a session awake, an open editor does not, and 
   const server = `mkdir -p ~/.vscode-server; cd ~/.vscode-server; cp /bin/sh node
     echo 'while :; do head -c 100000 /dev/zero > /dev/null; sleep 0.1; done' > main.js; "$PWD/node" "$PWD/main.js" & cd -
     while sleep 1; do date; done > waiting.txt &`;
-  using window = await connect("window", [], "-T", server, "date >> server.log\n");
+  using leftOpen = await connect("window", [], "-T", server, "date >> server.log\n");
 
-  assert.equal((await hub.report(window.sandbox)).reason, "idle");
-  assert.equal((await window.ssh.finished).code, 255);
+  assert.equal((await hub.report(leftOpen.sandbox)).reason, "idle");
+  assert.equal((await leftOpen.ssh.finished).code, 255);
   const workers = [typist, saver, inEditor];
   assert.deepEqual(workers.map(({ sandbox }) => sandbox.task.finishedAt), [0, 0, 0]);
   workers.forEach(({ rest }) => rest());
