@@ -11,6 +11,7 @@ import { renderReport, type Section } from "./bench/section.ts";
 import { section as ssh } from "./bench/ssh.ts";
 import { section as startup } from "./bench/startup.ts";
 import { section as status } from "./bench/status.ts";
+import { section as storage } from "./bench/storage.ts";
 import { section as streams } from "./bench/streams.ts";
 import { section as throughput } from "./bench/throughput.ts";
 import { runScript } from "./release/script.ts";
@@ -25,6 +26,7 @@ const SECTIONS: Section[] = [
   firstAnswer,
   files,
   exec,
+  storage,
   ssh,
   batchRate,
   batchMemory,
