@@ -5,12 +5,14 @@ import { TEST_CACHE, testPython } from "../python.ts";
 
 const PASSED_ON = /^(SSL_CERT_\w+|\w+_CA_BUNDLE|GIT_SSL_CAINFO|\w+_proxy|UV_(DEFAULT_INDEX|PYTHON_INSTALL_MIRROR))$/i;
 const PUBLIC_IMAGE = /^(python:3\.1\d-slim-bookworm|nvidia\/cuda:[\d.]+-devel-ubuntu\d\d\.04)$/;
+/** Every place that a step writes to. One that is missing here would be written to on this machine. */
+const WRITTEN_TO = /(?<![\w.-])\/(opt\/m-gpux|etc\/profile\.d|run\/sshd)/g;
 const MICROMAMBA_IMAGE = /^mambaorg\/micromamba:[\d.]+$/;
 
 /**
  * Makes the stand-in really run each step of an image, and its sandboxes use the result, one sandbox at a time.
  *
- * That needs no privileges. `/opt` is moved into a scratch folder, this machine stands for the base image, and apt only
+ * That needs no privileges. What it writes goes to a scratch folder, this machine stands for the base image, and apt only
  * works out what it would install. Downloads are cached and nothing is compiled to bytecode, which only saves time.
  *
  * @param registry More base images: by name, a folder of the programs that each has on its PATH.
@@ -19,9 +21,11 @@ export async function buildForReal(modal, registry = {}) {
   const root = join(modal.root, "builder");
   const opt = join(root, "opt");
   const bin = join(root, "bin");
-  const moved = (text) => text.replace(/(?<![\w.-])\/opt\/m-gpux/g, `${opt}/m-gpux`);
+  const moved = (text) => text.replace(WRITTEN_TO, (path) => root + path);
   const { bin: testBin } = await testPython();
-  for (const folder of [opt, bin, join(TEST_CACHE, "apt", "partial")]) await Deno.mkdir(folder, { recursive: true });
+  for (const folder of [opt, bin, join(root, "etc/profile.d"), join(TEST_CACHE, "apt", "partial")]) {
+    await Deno.mkdir(folder, { recursive: true });
+  }
   await linkPythons(bin);
   await Deno.writeTextFile(join(bin, "apt-get"), aptScript(root), { mode: 0o755 });
 
