@@ -2,6 +2,7 @@ import type { HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
 import type { Notify } from "./background.ts";
 import type { Gate } from "./deployment/gate.ts";
+import type { StartTimer } from "./deployment/start_timer.ts";
 import { type OpenApiDocument, openApiDocument } from "./docs/openapi.ts";
 import { DOCS_POLICY, docsPage } from "./docs/page.ts";
 import { ApiError, invalidRequest } from "./errors.ts";
@@ -31,6 +32,7 @@ export interface AppOptions extends RelayOptions {
   gate?: Gate;
   /** Whether it is behind one: `keys` then holds the gate's secret alone, and every route demands it. */
   behindGate?: boolean;
+  start?: StartTimer;
 }
 
 const FRESH = { "cache-control": "no-store" };
@@ -52,6 +54,7 @@ export function createApp(options: AppOptions): Handler {
   app.get("/openapi.json", (c) => c.json(reference()));
   app.get("/stats", (c) => c.json(monitor.stats(), 200, FRESH));
   app.get("/health", async (c) => {
+    if (behindGate && c.req.query("asked")) options.start?.noteAsked(Number(c.req.query("asked")));
     if (gate && c.req.query("wake") === "1") {
       const key = authenticate(c.env.incoming, keys);
       quotas.checkTokens(key, Date.now());

@@ -48,7 +48,9 @@ function withVariables(config: ProxyConfig): ProxyConfig {
   return {
     ...config,
     instance: config.instance ?? (read("MGPUX_INSTANCE") || undefined),
-    engine: "gated" in config.engine ? { ...config.engine, access } : config.engine,
+    engine: "gated" in config.engine
+      ? { ...config.engine, access }
+      : { ...config.engine, runningPid: Number(read("MGPUX_ENGINE_PID")) || undefined },
     deployment: config.deployment && { ...config.deployment, startedMs: Number(read("MGPUX_STARTED_MS")) || undefined },
   };
 }

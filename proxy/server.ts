@@ -86,6 +86,7 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
     isGate ? { status: "asleep" } : { status: "loading", phase },
     config.model ?? null,
     (state) => {
+      container?.start.note(state, Date.now());
       save();
       hooks.onState?.(state);
     },
@@ -102,7 +103,7 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   const saveState = chore(
     "save the state",
     notify,
-    () => gate?.save() ?? monitor.writeSnapshot(snapshots, instance, signal.aborted),
+    () => gate?.save() ?? monitor.writeSnapshot(snapshots, instance, signal.aborted, container?.start.record),
   );
   const saveUsage = chore("save usage", notify, () => usageLog.save());
   const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers());
@@ -114,8 +115,9 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   const guards = { ...parts, keys, quotas: new Quotas(usageLog), memory, mediaNetwork };
   const keyed = keyedIntake(guards);
   const intake = gate ? gatedIntake(gate, keyed, guards) : behindGate ? trustingIntake(guards) : keyed;
-  const app = createApp({ ...guards, status, intake, monitor, notify, gate, behindGate });
+  const app = createApp({ ...guards, status, intake, monitor, notify, gate, behindGate, start: container?.start });
   const { server, ...address } = await listen(app, host, port, timings.stallMs);
+  container?.start.note(status.state, Date.now());
   hooks.onState?.(status.state);
 
   const every = (ms: number, task: () => unknown): Promise<void> => repeat(ms, signal, task);

@@ -10,6 +10,7 @@ import { withinLimit } from "../../lib/modal/time_limit.ts";
 import { fetchStats } from "../../lib/serve/api/client.ts";
 import { resourcesOfDeployment } from "../../lib/serve/deploy/deployments.ts";
 import { type ContainerReport, inspect, type Inspection } from "../../lib/serve/deploy/inspect.ts";
+import { describeStart } from "../../lib/serve/deploy/starts.ts";
 import { findLocalServers } from "../../lib/serve/local/servers.ts";
 import { GATE_RESOURCES } from "../../lib/serve/plan/shapes.ts";
 import { renderList } from "../../lib/terminal/table.ts";
@@ -59,7 +60,7 @@ async function showDeployment(ctx: Context, { modal, deployment, url }: Deployed
     readKeys(ctx.home),
   ]);
   const { app: { name: app }, launch, shape, keepWarm, maxContainers } = deployment;
-  const { state, model, containers, failure, gateIsUp, spend } = found;
+  const { state, model, containers, failure, gateIsUp, spend, lastStart } = found;
   const gpu = launch.gpu ? formatGpu(launch.gpu) : null;
   const price = hourlyCost(resourcesOfDeployment(deployment), rates).total;
   const gate = shape === "no-gate" ? null : { running: gateIsUp, usdPerHour: hourlyCost(GATE_RESOURCES, rates).total };
@@ -88,11 +89,12 @@ async function showDeployment(ctx: Context, { modal, deployment, url }: Deployed
     ],
     ["Cost", `${usdPerHour > 0 ? `${formatUsd(usdPerHour)} an hour` : "none"} now${awake}`],
     ...isCounted ? [["Spent", describeSpend(spend)] satisfies Row] : [],
+    ...lastStart ? [["Last start", describeStart(lastStart)] satisfies Row] : [],
     ["Keys", names.join(", ") || "none: make one with `m-gpux serve keys create`"],
     ...containers.map((container): Row => ["Container", describeContainer(container)]),
   ];
   const document = { app, url, state, model, gpu, keepWarm, maxContainers, usdPerHour, containers, failure, keys };
-  ctx.io.result({ ...document, shape, gate, spend: isCounted ? spend : null }, () => render(ctx, rows));
+  ctx.io.result({ ...document, shape, gate, lastStart, spend: isCounted ? spend : null }, () => render(ctx, rows));
 
   for (const warning of found.warnings) ctx.io.warn(`${warning}.`);
   if (cap) {

@@ -41,6 +41,8 @@ export interface ServerOptions {
   /** Without it there is never more than one container. */
   target_concurrency?: number;
   exit_grace_period: number;
+  enable_memory_snapshot?: boolean;
+  experimental_options?: Record<string, string>;
 }
 
 /** Where a function's code is, and the objects on Modal that it uses. */
@@ -105,6 +107,8 @@ function servingFields(spec: FunctionSpec): Definition {
       isClass: true,
       classParameterInfo: { format: NO_PARAMETERS },
       isServer: true,
+      checkpointingEnabled: spec.server.enable_memory_snapshot,
+      experimentalOptions: spec.server.experimental_options,
       httpConfig: { port, startupTimeout, exitGracePeriod, unauthenticated, proxyRegions: [SERVER_DEFAULTS.region] },
       timeoutSecs: SERVER_DEFAULTS.timeoutSecs,
     };

@@ -9,6 +9,7 @@ const MAX_LOST = 1;
 
 /** A start that is under way. */
 interface Start {
+  askedAt: number;
   /** Since when no container has answered. Undefined while one does. */
   silentSince: number | undefined;
   lost: number;
@@ -36,7 +37,7 @@ export class Waker {
   async #ask(): Promise<void> {
     const { engine, status, signal, timings } = this.context;
     status.inDoubt = false;
-    const reply = await engine.probe("/health", signal);
+    const reply = await engine.probe(`/health${this.#start ? `?asked=${this.#start.askedAt}` : ""}`, signal);
     if (signal.aborted) return;
     const body = reply?.engineState && reply.engineState !== "closing" ? tryParseJson(reply.text) : undefined;
     const health = isHealth(body) ? body : undefined;
@@ -45,7 +46,7 @@ export class Waker {
     if (reply?.status === 401 || reply?.status === 403) return this.#fail(refused(reply.status));
 
     const now = Date.now();
-    const start = this.#start ??= { silentSince: now, lost: 0 };
+    const start = this.#start ??= { askedAt: now, silentSince: now, lost: 0 };
     if (health) start.silentSince = undefined;
     else if (start.silentSince === undefined && reply) [start.silentSince, start.lost] = [now, start.lost + 1];
     else if (start.silentSince === undefined) return;

@@ -1,9 +1,11 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { pause } from "../background.ts";
 import { cleanLogLine, MAX_LOG_LINE_CHARS } from "../formats/engine_log.ts";
 
 const IS_WINDOWS = Deno.build.os === "windows";
 /** How long the last of the output may take to arrive, once every process that we know of is gone. */
 const OUTPUT_GRACE_MS = 1000;
+const WATCH_MS = 250;
 
 /**
  * The engine and all that it starts. It has its own process group: Ctrl-C in the terminal then reaches only the proxy,
@@ -49,6 +51,37 @@ export class EngineProcess {
       else Deno.kill(-pid, signal);
     } catch {
       // None of them is left.
+    }
+  }
+}
+
+/** An engine that another program started, and reaps. Its output goes wherever that program sent it. */
+export class AdoptedProcess {
+  readonly exited: Promise<Deno.CommandStatus>;
+
+  constructor(private readonly pid: number) {
+    this.exited = this.#watch();
+  }
+
+  async end(killAfterMs: number): Promise<void> {
+    this.#signal(-this.pid, "SIGTERM");
+    await within(killAfterMs, this.exited);
+    this.#signal(-this.pid, "SIGKILL");
+    await this.exited;
+  }
+
+  async #watch(): Promise<Deno.CommandStatus> {
+    // This signal does nothing to a process that runs.
+    while (this.#signal(this.pid, "SIGCONT")) await sleep(WATCH_MS);
+    return { success: false, code: 1, signal: null };
+  }
+
+  #signal(pid: number, signal: Deno.Signal): boolean {
+    try {
+      Deno.kill(pid, signal);
+      return true;
+    } catch {
+      return false;
     }
   }
 }

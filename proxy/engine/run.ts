@@ -4,7 +4,7 @@ import { type CommandEngine, hostOf, type Limits, type Timings } from "../format
 import { advancePhase, type EngineFailure } from "../formats/engine_log.ts";
 import { recogniseFailure } from "../formats/failures.ts";
 import type { EngineClient } from "./client.ts";
-import { EngineProcess } from "./process.ts";
+import { AdoptedProcess, EngineProcess } from "./process.ts";
 import type { EngineStatus } from "./status.ts";
 
 export const POLL_MS = 100;
@@ -38,13 +38,16 @@ export interface RunResult {
 /** Runs the engine once, keeping `status` current, until it exits or is no longer wanted. No process is left. */
 export async function runEngine(config: CommandEngine, context: EngineContext): Promise<RunResult> {
   const { status, timings } = context;
+  const runningPid = status.restarts === 0 ? config.runningPid : undefined;
   // Otherwise that other server would pass for the engine, and get its requests.
-  if (await isListening(new URL(config.url))) return { failure: portInUse(config.url) };
+  if (!runningPid && await isListening(new URL(config.url))) return { failure: portInUse(config.url) };
 
   const log = new LogReader(context);
-  let process: EngineProcess;
+  let process: EngineProcess | AdoptedProcess;
   try {
-    process = new EngineProcess(config.command, { ...DEFAULT_ENV, ...config.env }, (line) => log.read(line));
+    process = runningPid
+      ? new AdoptedProcess(runningPid)
+      : new EngineProcess(config.command, { ...DEFAULT_ENV, ...config.env }, (line) => log.read(line));
   } catch (error) {
     return { failure: cannotRun(config.command[0], error) };
   }

@@ -15,7 +15,9 @@ export async function supervise(config: CommandEngine, context: EngineContext): 
     status.set({ status: "loading", phase: "starting" });
     const { readyForMs, failure } = await runEngine(config, context);
     if (signal.aborted) return;
-    if (readyForMs === undefined && status.restarts === 0) return status.set({ status: "failed", failure });
+    if (readyForMs === undefined && status.restarts === 0 && !config.runningPid) {
+      return status.set({ status: "failed", failure });
+    }
 
     if ((readyForMs ?? 0) >= timings.stableAfterMs) crashes = 0;
     if (++crashes > limits.maxRestarts) {

@@ -11,6 +11,8 @@ export interface CommandEngine {
   url: string;
   /** What answers 200 once it is ready. Defaults to `/v1/models`. */
   readyPath?: string;
+  /** The leader of a process group that already runs the command, as after a snapshot. It stands for the first run. */
+  runningPid?: number;
 }
 
 /** An OpenAI-compatible server that is already running. */

@@ -1,4 +1,5 @@
 import { expect, isCount, isObject, isTime, parseVersionedFile } from "./json.ts";
+import type { StartRecord } from "./start.ts";
 import type { Health, Stats } from "./stats.ts";
 
 /** The folder, inside the state folder, that holds one `<instance>.json` for each recent run of the proxy. */
@@ -16,6 +17,8 @@ export interface Snapshot {
   stoppedAt: string | null;
   health: Health;
   stats: Stats;
+  /** On Modal, once the model is ready or has failed. */
+  start?: StartRecord;
 }
 
 /** @throws {FormatError} If the file is damaged, or is from a later version. */

@@ -3,6 +3,7 @@ import type { EngineClient } from "../engine/client.ts";
 import type { EngineStatus } from "../engine/status.ts";
 import { listJsonFiles, writeJson } from "../files.ts";
 import { type Snapshot, SNAPSHOT_VERSION } from "../formats/snapshot.ts";
+import type { StartRecord } from "../formats/start.ts";
 import type { Health, Stats } from "../formats/stats.ts";
 import type { Slots } from "../relay/slots.ts";
 import { EngineGauges } from "./engine_gauges.ts";
@@ -71,7 +72,7 @@ export class Monitor {
     else this.#gauges.clear();
   }
 
-  async writeSnapshot(folder: string, instance: string, stopped: boolean): Promise<void> {
+  async writeSnapshot(folder: string, instance: string, stopped: boolean, start?: StartRecord): Promise<void> {
     const writtenAt = new Date().toISOString();
     const snapshot: Snapshot = {
       version: SNAPSHOT_VERSION,
@@ -81,6 +82,7 @@ export class Monitor {
       stoppedAt: stopped ? writtenAt : null,
       health: this.#fullHealth(),
       stats: this.stats(),
+      start,
     };
     await writeJson(join(folder, `${instance}.json`), snapshot);
   }

@@ -16,11 +16,14 @@ from typing import NoReturn
 import modal
 from mgpux_keys import CALL_SECONDS, Json, Keys, errors_of, say
 from mgpux_report import Report
+from mgpux_snapshot import SleepingEngine
 
 HERE = Path(__file__).parent
 CONFIGS = {"engine": HERE / "mgpux_config.json", "gate": HERE / "mgpux_gate.json"}
 # Modal bills from the start of its runtime, which has been busy importing until now.
 STARTED_AT = time.time() - time.process_time()
+# A container that is restored from a snapshot has another, and a start of its own.
+FIRST_TASK = os.environ.get("MODAL_TASK_ID")
 # Modal kills a container 30 seconds after asking it to end.
 DRAIN_SECONDS = 25
 # Modal's shortest. It replaces a Server's container for as long as the last request is within this window.
@@ -39,13 +42,27 @@ class Gate:
 
 
 class Engine:
+    @modal.enter(snap=True)
+    def load(self) -> None:
+        self.sleeping = before_snapshot()
+
     @modal.enter()
     def enter(self) -> None:
-        start("engine")
+        start("engine", self.sleeping)
 
 
-def start(role: str) -> None:
-    """Returns at once. Modal's runtime then waits for the proxy's port."""
+def before_snapshot() -> SleepingEngine:
+    config = json.loads(CONFIGS["engine"].read_text(encoding="utf-8"))
+    sleeping = SleepingEngine(config)
+    # Modal leaves this unset when it takes no snapshot, as after a restore that failed.
+    if config["modal"]["snapshot"] and os.environ.get("MODAL_ENABLE_SNAP_RESTORE") == "1":
+        sleeping.load()
+    return sleeping
+
+
+def start(role: str, sleeping: SleepingEngine | None = None) -> None:
+    """Returns once the proxy is started. Modal's runtime then waits for its port."""
+    started_at = STARTED_AT if os.environ.get("MODAL_TASK_ID") == FIRST_TASK else time.time()
     config = json.loads(CONFIGS[role].read_text(encoding="utf-8"))
     scaling = Scaling(config) if role == "engine" else None
     closing = threading.Event()
@@ -60,6 +77,8 @@ def start(role: str) -> None:
 
     try:
         followers, variables = asyncio.run(prepare(config))
+        variables["MGPUX_STARTED_MS"] = str(round(started_at * 1000))
+        variables["MGPUX_ENGINE_PID"] = str(sleeping and sleeping.wake() or "")
         proxy = subprocess.Popen(
             ["deno", "run", "--allow-all", "--no-config", HERE / "mgpux_proxy.js", CONFIGS[role]],
             env={**os.environ, **variables},
@@ -105,7 +124,6 @@ async def prepare(config: Json) -> tuple[list[Keys | Report], dict[str, str]]:
     return followers, {
         "MGPUX_ENGINE_URL": url,
         "MGPUX_INSTANCE": os.environ.get("MODAL_TASK_ID", ""),
-        "MGPUX_STARTED_MS": str(round(STARTED_AT * 1000)),
         "DENO_NO_UPDATE_CHECK": "1",
     }
 

@@ -67,10 +67,11 @@ def objects_of(name: str) -> dict[str, Any]:
     return {"image": image, "volumes": volumes, "secrets": SECRETS[function["role"]]}
 
 
-def start(name: str) -> None:
+def shim() -> Any:
+    """It is imported only in a container."""
     import mgpux_shim
 
-    mgpux_shim.start(FUNCTIONS[name]["role"])
+    return mgpux_shim
 
 
 app = modal.App(APP_NAME, tags=TAGS)
@@ -79,9 +80,13 @@ if "Engine" in FUNCTIONS:
 
     @app.server(**objects_of("Engine"), **FUNCTIONS["Engine"]["server"])
     class Engine:
+        @modal.enter(snap=FUNCTIONS["Engine"]["server"].get("enable_memory_snapshot", False))
+        def load(self) -> None:
+            self.sleeping = shim().before_snapshot()
+
         @modal.enter()
-        def enter(self) -> None:
-            start("Engine")
+        def start(self) -> None:
+            shim().start("engine", getattr(self, "sleeping", None))
 
 
 if "Gate" in FUNCTIONS:
@@ -90,7 +95,7 @@ if "Gate" in FUNCTIONS:
     class Gate:
         @modal.enter()
         def enter(self) -> None:
-            start("Gate")
+            shim().start("gate")
 
 
 if "serve" in FUNCTIONS:
@@ -99,4 +104,4 @@ if "serve" in FUNCTIONS:
     @modal.concurrent(**FUNCTIONS["serve"]["concurrent"])
     @modal.web_server(**FUNCTIONS["serve"]["web_server"])
     def serve() -> None:
-        start("serve")
+        shim().serve()

@@ -17,6 +17,8 @@ import { installRealVllm } from "../support/real_vllm.ts";
 
 const planWith = (fields) => SERVE_PLAN.validate({ model: "acme/model", gpu: "L4", ...fields }, "the test");
 
+const STARTS = [{ prefetch: true }, { fast_start: true, snapshot: true }];
+
 Deno.test("the image's vLLM accepts every flag, parser and variable that a deploy generates", async () => {
   const parsersOf = ({ tools, reasoning }) => [
     ...tools ? ["--enable-auto-tool-choice", "--tool-call-parser", tools] : [],
@@ -25,6 +27,7 @@ Deno.test("the image's vLLM accepts every flag, parser and variable that a deplo
   const generated = [
     ...PRESETS.map(({ model, gpu, context }) => ({ model, gpu: formatGpu(gpu), context })),
     ...[...RULES, ...NAMED].map((rule) => ({ vllm_args: parsersOf(rule) })),
+    ...STARTS,
     { gpu: "H100:8", trust_remote_code: true, vllm_args: ["--chat-template", PLAIN_CHAT_TEMPLATE] },
   ];
   const wrong = [{ vllm_args: ["--swap-space", "4"] }, { vllm_args: parsersOf({ tools: "none-such" }) }];
@@ -41,7 +44,7 @@ Deno.test("the image's vLLM accepts every flag, parser and variable that a deplo
   assert.equal(version.replace(/\+.*/, ""), VLLM_VERSION);
   assert.deepEqual(errors.slice(0, generated.length), generated.map(() => null));
   assert.match(errors.slice(generated.length).join(), /unrecognized arguments: --swap-space.*no parser none-such/);
-  const ours = Object.keys(engineConfig(planWith({}), BUILT_IN_RATES, "v1").engine.env).filter((name) =>
+  const ours = Object.keys(engineConfig(planWith(STARTS[1]), BUILT_IN_RATES, "v1").engine.env).filter((name) =>
     name.startsWith("VLLM_")
   );
   assert.deepEqual(ours.filter((name) => !variables.includes(name)), []);

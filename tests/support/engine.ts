@@ -79,7 +79,13 @@ export async function installFakeVllm(binDir, settings = {}) {
 
   await Deno.mkdir(binDir, { recursive: true });
   await Deno.writeTextFile(path, `#!/bin/sh\nexec ${command} "$@"\n`, { mode: 0o755 });
-  for (const suffix of [".starts", ".served"]) await Deno.writeTextFile(path + suffix, "");
+  for (const suffix of [".starts", ".served", ".starts.control"]) await Deno.writeTextFile(path + suffix, "");
   configure(settings);
-  return { path, configure, starts: () => lines(".starts"), served: () => lines(".served") };
+  return {
+    path,
+    configure,
+    starts: () => lines(".starts"),
+    served: () => lines(".served"),
+    controls: () => lines(".starts.control"),
+  };
 }

@@ -1,5 +1,6 @@
 import { formatElapsed, formatUsd, plural } from "../../../lib/base/format.ts";
 import { serveCommand } from "../../../lib/launch/next_steps.ts";
+import { describeStart } from "../../../lib/serve/deploy/starts.ts";
 import { highestOf, type Reading, type ServerState } from "../../../lib/serve/monitor/reading.ts";
 import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
@@ -87,6 +88,7 @@ function messages({ latest, style, width }: Frame<Reading>): string[] {
   return [
     ...lines(explanation(latest)),
     ...lines(latest.spend?.some(({ capUsd }) => capUsd) ? `Spent ${describeSpend(latest.spend)}.` : ""),
+    ...lines(latest.lastStart ? `Last start: ${describeStart(latest.lastStart)}.` : "").map(style.dim),
     ...failures.slice(0, 1).flatMap(({ cause, fix }) => lines(`${cause}. ${fix}`)).map(style.red),
     ...notices.slice(0, MAX_NOTICES).flatMap(lines).map(style.yellow),
   ];

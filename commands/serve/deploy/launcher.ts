@@ -9,6 +9,7 @@ import { exportFiles, renderRunner } from "../../../lib/serve/deploy/export.ts";
 import { findPrevious } from "../../../lib/serve/deploy/previous.ts";
 import { fitRequest, resourcesOf, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { checkShape, GATE_RESOURCES, type Shape, shapeOf } from "../../../lib/serve/plan/shapes.ts";
+import { checkStart } from "../../../lib/serve/plan/starting.ts";
 import { vllmCommand } from "../../../lib/serve/plan/vllm.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchAction } from "../../launch/flags.ts";
@@ -47,6 +48,7 @@ async function openLauncher(
     propose: () => makePlan(planning, { fields, planFile, shapeNow }),
     async check(plan) {
       checkShape(plan);
+      checkStart(plan);
       await Promise.all([fit.check(fitRequest(plan), parseGpu(plan.gpu)), modal && findPrevious(modal, plan.name)]);
     },
     summarize: (plan) => summarize(planning, plan, modal && { modal, workspace, noWait }),

@@ -7,7 +7,7 @@ import { parsersByName } from "../../../lib/models/parsers.ts";
 import { findPreset, PRESETS } from "../../../lib/models/presets.ts";
 import { memoryGibFor } from "../../../lib/models/reservation.ts";
 import { NO_PARSER } from "../../../lib/serve/plan/model.ts";
-import { fitRequest, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import { fitRequest, MAX_MEMORY_GIB, SERVE_PLAN, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { checkShape, settleShape, type Shape } from "../../../lib/serve/plan/shapes.ts";
 import { askCap, askContext, askGpu, askKeepWarm, askModel, type Planning } from "./wizard.ts";
 
@@ -49,10 +49,10 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const fit = { ...fitRequest(draft), model: await askModel(planning, fitRequest(draft)) };
   const gpu = request.fields.gpu ?? formatGpu(await askGpu(planning, fit));
   const context = request.fields.context ?? await askContext(planning, fit, gpu);
-  const plan = complete({ model: fit.model, gpu, context });
+  const plan = await suitToModel(planning, complete({ model: fit.model, gpu, context }));
   const keepWarm = plan.keep_warm || await askKeepWarm(planning, plan);
   const mayCap = plan.gate && (plan.daily_cap ?? plan.monthly_cap) === undefined;
-  return suitToModel(planning, { ...plan, keep_warm: keepWarm, ...mayCap && await askCap(planning, plan) });
+  return { ...plan, keep_warm: keepWarm, ...mayCap && await askCap(planning, plan) };
 }
 
 /** The GPU and context for a model that was named on the command line. */
@@ -79,10 +79,11 @@ async function suitToModel({ ctx, fit }: Planning, plan: ServePlan): Promise<Ser
   // Without a template, vLLM starts and then refuses every chat.
   const plain = lacksTemplate && !given.has("chat-template") && !given.has("tokenizer");
   if (plain) ctx.io.warn(`${plan.model} has no chat template, so the plan gives it a plain one. Expect it to ramble.`);
-  const hostBytes = await fit.hostBytes(request);
+  const weights = await fit.weights(request);
   return {
     ...plan,
-    memory_gib: hostBytes ? Math.max(plan.memory_gib, memoryGibFor(hostBytes)) : plan.memory_gib,
+    ...weights &&
+      { prefetch: true, memory_gib: Math.min(MAX_MEMORY_GIB, Math.max(plan.memory_gib, memoryGibFor(weights))) },
     tool_parser: parsers.tools ?? NO_PARSER,
     reasoning_parser: parsers.reasoning ?? NO_PARSER,
     vllm_args: [...plan.vllm_args, ...plain ? ["--chat-template", PLAIN_CHAT_TEMPLATE] : []],

@@ -32,6 +32,7 @@ export async function summarize(
   return [
     bold(priceLine(resourcesOf(plan), rates)),
     ...billingLines(plan, rates),
+    ...startLines(plan),
     await fit.check(fitRequest(plan), parseGpu(plan.gpu)),
     destination && accountLine(destination.workspace, destination.modal),
     ...capCautions(plan, rates, previous).map((line) => yellow(line)),
@@ -50,6 +51,14 @@ function billingLines(plan: ServePlan, rates: Rates): string[] {
     gateLine(plan, rates),
     ...capLines(plan),
   ];
+}
+
+function startLines({ fast_start, snapshot, keep_warm }: ServePlan): string[] {
+  const usual = "A start takes minutes. --fast-start shortens it, and makes replies slower.";
+  const fast = "It skips compiling and GPU graphs. A start is shorter by up to 2 minutes, and replies are slower.";
+  const restored = "Snapshots have never been run on a GPU. After each deploy, and each week, about five starts are " +
+    "slower than usual while Modal makes them.";
+  return [...fast_start ? [fast] : snapshot || keep_warm ? [] : [usual], ...snapshot ? [restored] : []];
 }
 
 function gateLine(plan: ServePlan, rates: Rates): string {

@@ -1,12 +1,15 @@
 import { CliError } from "../../../lib/base/errors.ts";
+import { formatElapsed } from "../../../lib/base/format.ts";
 import { serveCommand } from "../../../lib/launch/next_steps.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { type Answer, EngineError } from "../../../lib/serve/api/readiness.ts";
 import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
+import { inspect } from "../../../lib/serve/deploy/inspect.ts";
 import { ContainerError, wake } from "../../../lib/serve/deploy/wake.ts";
 import type { Progress } from "../../../lib/terminal/progress.ts";
 import type { LoadingPhase } from "../../../proxy/formats/engine_log.ts";
 import { recogniseFailure } from "../../../proxy/formats/failures.ts";
+import { secondsFrom, type StartRecord, STEP_OF_PHASE } from "../../../proxy/formats/start.ts";
 import type { Context } from "../../context.ts";
 import { LogLines } from "../log_lines.ts";
 
@@ -26,7 +29,16 @@ export async function showStart(
   const { signal, flags: { verbose } } = ctx;
   let tail: string[] = [];
   let cause: string | undefined;
-  const onPhase = (phase: LoadingPhase): void => progress.step(`Loading the model: ${phase}`);
+  let last: StartRecord | null = null;
+  // The wait does not depend on this, and is only shown without a time if it cannot be read.
+  inspect(modal.with({ signal }), deployment).then(({ lastStart }) => last = lastStart, () => {});
+  function onPhase(phase: LoadingPhase): void {
+    const step = STEP_OF_PHASE[phase];
+    const left = last && step
+      ? ` (about ${formatElapsed(Math.ceil(secondsFrom(last, step)))} left, as in its last start)`
+      : "";
+    progress.step(`Loading the model: ${phase}${left}`);
+  }
   using lines = new LogLines((line) => {
     if (verbose) return progress.log(line);
     progress.update(line);

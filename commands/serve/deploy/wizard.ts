@@ -6,7 +6,7 @@ import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { FitCheck, FitRequest } from "../../../lib/models/fit/check.ts";
 import { firstThatWorks } from "../../../lib/models/fit/offers.ts";
 import { findPreset, PRESETS } from "../../../lib/models/presets.ts";
-import { containerPrice } from "../../../lib/models/reservation.ts";
+import { containerPrice, type Weights } from "../../../lib/models/reservation.ts";
 import { type ContextLength, parseContext, parseModelId } from "../../../lib/serve/plan/model.ts";
 import { resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
@@ -26,7 +26,7 @@ export function askModel({ ctx, fit, rates }: Planning, request: FitRequest): Pr
   const width = Math.max(...PRESETS.map(({ model }) => model.length));
   const presets = PRESETS.map(({ model, gpu, summary, gated }) => ({
     value: model,
-    label: `${model.padEnd(width)}  ${gpuPrice(gpu, rates)}`,
+    label: `${model.padEnd(width)}  from ${gpuPrice(gpu, rates)}`,
     hint: gated ? `${summary}; needs HF_TOKEN` : summary,
   }));
   return untilAccepted(ctx, async () => {
@@ -42,9 +42,10 @@ export async function askGpu({ ctx, fit, rates }: Planning, request: FitRequest)
   const preset = findPreset(request.model);
   const offers = await fit.offers({ ...request, context: request.context ?? preset?.context }) ?? [];
   const working = offers.filter(({ verdict }) => verdict !== "no");
+  const weights = await fit.weights(request);
   const choice = (gpu: Gpu, note: string): Choice<string> => ({
     value: formatGpu(gpu),
-    label: `${formatGpu(gpu).padEnd(14)}  ${gpuPrice(gpu, rates).padStart(8)}  ${note}`,
+    label: `${formatGpu(gpu).padEnd(14)}  ${gpuPrice(gpu, rates, weights).padStart(8)}  ${note}`,
   });
   const choices = working.length > 0
     ? working.map(({ gpu, maxContext, verdict }) =>
@@ -94,8 +95,8 @@ export async function askCap({ ctx, rates }: Planning, plan: ServePlan): Promise
   return field ? { [field]: parseUsd(await ctx.prompt.text("How many dollars?", { check: parseUsd })) } : {};
 }
 
-function gpuPrice(gpu: Gpu, rates: Rates): string {
-  return `${formatUsd(containerPrice(gpu, rates))}/h`;
+function gpuPrice(gpu: Gpu, rates: Rates, weights?: Weights): string {
+  return `${formatUsd(containerPrice(gpu, rates, weights))}/h`;
 }
 
 async function untilAccepted<T>(ctx: Context, ask: () => Promise<T>): Promise<T> {

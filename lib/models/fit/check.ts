@@ -3,6 +3,7 @@ import { formatGpu, type Gpu } from "../../cost/gpus.ts";
 import type { Rates } from "../../cost/prices.ts";
 import { type Chat, readChat } from "../chat_template.ts";
 import { hubFromEnvironment, HubUnreachable, openHub, readDraft, readMetadata } from "../metadata/mod.ts";
+import type { Weights } from "../reservation.ts";
 import { UnknownShape } from "./config.ts";
 import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "./explain.ts";
 import { cardOf, GIB } from "./memory.ts";
@@ -77,9 +78,10 @@ export class FitCheck {
     return cheapest?.gpu;
   }
 
-  /** The weights that stay in the container's own memory. Zero if we cannot tell. */
-  async hostBytes(request: FitRequest): Promise<number> {
-    return (await this.#questionFor(request))?.model.parts.hostBytes ?? 0;
+  /** Undefined if we cannot tell. */
+  async weights(request: FitRequest): Promise<Weights | undefined> {
+    const model = (await this.#questionFor(request))?.model;
+    return model && { weightBytes: model.weightBytes, hostBytes: model.parts.hostBytes };
   }
 
   /**

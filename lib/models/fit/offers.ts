@@ -28,7 +28,7 @@ export function defaultContext({ shape }: Model, settings: EngineSettings): numb
 }
 
 export function offerFor(gpu: Gpu, { model, context, settings, rates }: Question): Offer {
-  const usdPerHour = containerPrice(gpu, rates, model.parts.hostBytes);
+  const usdPerHour = containerPrice(gpu, rates, { weightBytes: model.weightBytes, hostBytes: model.parts.hostBytes });
   return { ...estimate(model, gpu, context, settings), usdPerHour };
 }
 

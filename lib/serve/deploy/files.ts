@@ -10,16 +10,17 @@ import { appFolder, STATE_VOLUME } from "../../launch/state.ts";
 import { CONCURRENT_INPUTS, MAX_INFLIGHT } from "../../models/concurrency.ts";
 import { resourcesOf, type ServePlan } from "../plan/plan.ts";
 import { FUNCTIONS, GATE_RESOURCES, shapeOf } from "../plan/shapes.ts";
+import { startVariables } from "../plan/starting.ts";
 import { ENGINE_ADDRESS, servedName, vllmCommand } from "../plan/vllm.ts";
 import { revisionId } from "./revisions.ts";
 
-import { MAX_INPUTS, PORT, settingsOf, STATE_FOLDER, VLLM_CACHE } from "./roles.ts";
+import { MAX_INPUTS, PORT, settingsOf, SNAPSHOT_TIMEOUT_SECONDS, STATE_FOLDER, VLLM_CACHE } from "./roles.ts";
 
 export const SHIM_MODULE = "mgpux_shim";
 /** Where the files go. Modal's runtime imports from here. */
 export const CODE_FOLDER = "/root";
 
-const PYTHON_FILES = [`${SHIM_MODULE}.py`, "mgpux_keys.py", "mgpux_report.py"];
+const PYTHON_FILES = [`${SHIM_MODULE}.py`, "mgpux_keys.py", "mgpux_report.py", "mgpux_snapshot.py", "mgpux_worker.py"];
 
 /** The relay hides a client's leaving until its answer has begun, and spends about 2 ms of CPU on each write. */
 const BEHIND_RELAY = {
@@ -31,8 +32,6 @@ const MAX_GATED_BODY_BYTES = 3 * DEFAULT_LIMITS.maxBodyBytes;
 
 const ENGINE_ENV = {
   CUDA_HOME: "/usr/local/cuda",
-  // Kernels that FlashInfer compiles then outlive the container.
-  FLASHINFER_WORKSPACE_BASE: VLLM_CACHE,
   HF_XET_HIGH_PERFORMANCE: "1",
   // vLLM's ten minutes are too few for a large model's first download.
   VLLM_ENGINE_READY_TIMEOUT_S: "3600",
@@ -75,7 +74,7 @@ export function engineConfig(plan: ServePlan, rates: Rates, version: string): Co
     ...shared,
     engine: {
       command: vllmCommand(plan),
-      env: ENGINE_ENV,
+      env: { ...ENGINE_ENV, ...startVariables(plan, VLLM_CACHE) },
       url: `http://${ENGINE_ADDRESS.host}:${ENGINE_ADDRESS.port}`,
     },
     ...behindGate
@@ -104,7 +103,7 @@ function frontSettings(
   return {
     allowPrivateMedia: plan.allow_private_media,
     limits: { maxInflight, ...relayed?.limits },
-    timings: relayed?.timings,
+    timings: { ...relayed?.timings, ...plan.snapshot && { wakeMs: (SNAPSHOT_TIMEOUT_SECONDS + 600) * 1000 } },
   };
 }
 
@@ -123,6 +122,7 @@ function sharedConfig(plan: ServePlan, version: string, usdPerHour: number): Omi
     modal: {
       app,
       function: FUNCTIONS[shapeOf(plan)].engine,
+      snapshot: plan.snapshot === true,
       keepWarm: plan.keep_warm,
       idleSeconds: parseDuration(plan.idle),
       volume: STATE_VOLUME,

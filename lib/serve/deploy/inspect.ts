@@ -2,6 +2,7 @@ import type { EngineFailure, LoadingPhase } from "../../../proxy/formats/engine_
 import type { KeyRecord } from "../../../proxy/formats/keys.ts";
 import type { Snapshot } from "../../../proxy/formats/snapshot.ts";
 import { type Allowance, allowances } from "../../../proxy/formats/spend.ts";
+import type { StartRecord } from "../../../proxy/formats/start.ts";
 import { readDeployedKeys } from "../../keys/deployed.ts";
 import { findState, readSnapshots, readSpans } from "../../launch/state.ts";
 import type { Modal } from "../../modal/client.ts";
@@ -9,6 +10,7 @@ import type { Task } from "../../modal/tasks.ts";
 import { listContainers } from "./containers.ts";
 import { type Deployment, historyOf } from "./deployments.ts";
 import { readRevision } from "./revisions.ts";
+import { lastStart } from "./starts.ts";
 
 /** `starting` is a container that has not reported yet, or still waits for a GPU. */
 export type ContainerState = "starting" | "loading" | "ready" | "failed";
@@ -30,6 +32,8 @@ export interface Inspection {
   /** Those with GPUs. */
   containers: ContainerReport[];
   gateIsUp: boolean;
+  /** The last that worked, of this model. */
+  lastStart: StartRecord | null;
   /** Today's and this month's. */
   spend: Allowance[];
   /** Why the latest container's engine gave up, if it did, and when. */
@@ -51,7 +55,7 @@ export async function inspect(modal: Modal, deployment: Deployment): Promise<Ins
   ]);
   const [snapshots, revision, keys, spans] = await Promise.all([
     // One more for each, in case its predecessor wrote later than it did.
-    state && readSnapshots(state, name, 2 * tasks.length + 1),
+    state && readSnapshots(state, name, 2 * tasks.length + 2),
     state && readRevision(state, deployment),
     state && readDeployedKeys(state, name),
     state && readSpans(state, name),
@@ -65,6 +69,7 @@ export async function inspect(modal: Modal, deployment: Deployment): Promise<Ins
     model: revision?.model ?? latest?.stats.model ?? null,
     containers,
     gateIsUp: gates.length > 0,
+    lastStart: lastStart(files, revision?.model) ?? null,
     spend: allowances(spans ?? [], deployment.caps, Date.now()),
     failure: latest?.health.failure ? { ...latest.health.failure, at: latest.writtenAt } : null,
     keys: keys ?? [],

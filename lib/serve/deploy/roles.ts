@@ -13,6 +13,8 @@ export const PORT = 8000;
 const REQUEST_TIMEOUT_SECONDS = 24 * 3600;
 /** For the proxy to listen, which it does before the model loads. */
 const STARTUP_TIMEOUT_SECONDS = 600;
+/** A container that makes a snapshot listens only once its model has loaded. */
+export const SNAPSHOT_TIMEOUT_SECONDS = 2400;
 /** For requests in flight when Modal scales a Server down. */
 const EXIT_GRACE_SECONDS = 30;
 /** Modal's longest. An idle gate costs less than a cent an hour, and each start of it delays a request. */
@@ -22,6 +24,12 @@ export const MAX_INPUTS = 1000;
 
 export const STATE_FOLDER = "/state";
 export const VLLM_CACHE = "/root/.cache/vllm";
+
+const SNAPSHOT_OPTIONS = {
+  startup_timeout: SNAPSHOT_TIMEOUT_SECONDS,
+  enable_memory_snapshot: true,
+  experimental_options: { enable_gpu_snapshot: "True" },
+};
 
 /** The engine's volumes, by the folder that each is mounted on. */
 export const VOLUMES: Readonly<Record<string, string>> = {
@@ -79,7 +87,11 @@ function engineSpec(plan: ServePlan): FunctionSpec {
     return webFunction(name, { ...options, max_containers }, { max_inputs: CONCURRENT_INPUTS, target_inputs: target });
   }
   // A Server with no target has one container. Saying so with a maximum would make a redeploy end it first.
-  return server(name, { ...options, ...target && { max_containers, target_concurrency: target } });
+  return server(name, {
+    ...options,
+    ...target && { max_containers, target_concurrency: target },
+    ...plan.snapshot && SNAPSHOT_OPTIONS,
+  });
 }
 
 /** There is one gate, so that quotas are counted in one place, and a flood of requests cannot raise the bill. */

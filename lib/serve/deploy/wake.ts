@@ -18,6 +18,9 @@ const POLL_MS = 1000;
 /** A container can be preempted, or can have been about to scale down. More such ends than this are a loop. */
 const MAX_REPLACEMENTS = 2;
 
+/** Modal's runtime exits with this when a snapshot cannot be restored, and Modal then starts without it. */
+const RESTORE_FAILED = 222;
+
 /** A container ended before its engine could say why. */
 export class ContainerError extends CliError {}
 
@@ -79,7 +82,7 @@ async function watchContainers(modal: Modal, deployment: Deployment): Promise<ne
 
 /** An end that the next container would meet too. */
 function isCrash(result: TaskInfo["result"]): boolean {
-  return ["failure", "timeout", "out-of-memory"].includes(result?.outcome ?? "");
+  return result?.exitCode !== RESTORE_FAILED && ["failure", "timeout", "out-of-memory"].includes(result?.outcome ?? "");
 }
 
 /** The cause that an ended container left on the state Volume, if it got that far. */

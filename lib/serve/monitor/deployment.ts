@@ -14,6 +14,7 @@ import {
   resourcesOfDeployment,
   type Settings,
 } from "../deploy/deployments.ts";
+import { lastStart } from "../deploy/starts.ts";
 import { estimateCost, startOfDay } from "./cost.ts";
 import { type Reading, stateOf, totalsByKey } from "./reading.ts";
 import { StateFolder } from "./state_folder.ts";
@@ -82,6 +83,7 @@ export class DeploymentReader {
       // Containers of format 1 record no spend, and a gate leaves no snapshot.
       cost: cost && { ...cost, todayUsd: Math.max(cost.todayUsd, spend[0].spentUsd) },
       spend,
+      lastStart: lastStart(snapshots.files),
       notices: [
         ...cap ? [`It has reached ${describeCap(cap)}.`] : [],
         ...settings.shape !== "direct" && busiest > MOST_RELAYED ? [suggestDirect(busiest)] : [],

@@ -1,4 +1,5 @@
 import type { Allowance } from "../../../proxy/formats/spend.ts";
+import type { StartRecord } from "../../../proxy/formats/start.ts";
 import type { Health, Stats } from "../../../proxy/formats/stats.ts";
 import { dayOf, type KeyUsage, sumUsage, type UsageFile } from "../../../proxy/formats/usage.ts";
 
@@ -48,6 +49,8 @@ export interface Reading {
   cost: Cost | null;
   /** Today's and this month's, against their caps. Absent off Modal. */
   spend?: Allowance[];
+  /** Absent off Modal, and until a start has worked. */
+  lastStart?: StartRecord;
   /** Whole sentences about something amiss. */
   notices: string[];
 }

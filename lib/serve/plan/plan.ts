@@ -9,6 +9,7 @@ import { MAX_CONTAINERS } from "../../models/concurrency.ts";
 import type { FitRequest } from "../../models/fit/check.ts";
 import { DEFAULT_RESERVATION } from "../../models/reservation.ts";
 import { parseContext, parseModelId, parseParserName } from "./model.ts";
+import { FAST_START_ARGS } from "./starting.ts";
 import { checkVllmArgs } from "./vllm_args.ts";
 
 /** Modal's range for the time that a container waits for another request. */
@@ -23,6 +24,8 @@ function parseIdle(text: string): string {
     "To keep a container up for longer, use --keep-warm.",
   );
 }
+
+export const MAX_MEMORY_GIB = 1024;
 
 const cap = z.number().min(0.000001, "expected dollars above 0").max(1e9).optional();
 
@@ -43,9 +46,12 @@ const schema = z.strictObject({
   cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(DEFAULT_RESERVATION.cpu).describe(
     "cores reserved; using more is billed too",
   ),
-  memory_gib: z.int().min(1).max(1024).default(DEFAULT_RESERVATION.memoryGib).describe(
+  memory_gib: z.int().min(1).max(MAX_MEMORY_GIB).default(DEFAULT_RESERVATION.memoryGib).describe(
     "reserved; using more is billed too",
   ),
+  prefetch: z.boolean().optional().describe("true reads the weights ahead, which needs memory_gib to hold them"),
+  fast_start: z.boolean().optional().describe("true starts soonest, and decodes more slowly"),
+  snapshot: z.boolean().optional().describe("true restores a loaded model from Modal's snapshot; experimental"),
   trust_remote_code: z.boolean().default(false).describe("true runs Python from the model's repository"),
   tool_parser: textField(parseParserName).optional().describe('finds tool calls in an answer; or "none"'),
   reasoning_parser: textField(parseParserName).optional().describe('sets thinking apart from the answer; or "none"'),
@@ -68,7 +74,11 @@ export function resourcesOf(plan: ServePlan): Resources & { gpu: Gpu } {
 
 /** What the fit check is asked about a plan, or about as much of one as is settled. */
 export function fitRequest(
-  { model, context, vllm_args: vllmArgs }: Partial<ServePlan> & { model: string },
+  { model, context, fast_start, vllm_args = [] }: Partial<ServePlan> & { model: string },
 ): FitRequest {
-  return { model, context: context === "auto" ? undefined : context, vllmArgs };
+  return {
+    model,
+    context: context === "auto" ? undefined : context,
+    vllmArgs: [...fast_start ? FAST_START_ARGS : [], ...vllm_args],
+  };
 }

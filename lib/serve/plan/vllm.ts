@@ -4,6 +4,7 @@ import { GPU_MEMORY_UTILIZATION, readVllmFlags } from "../../models/fit/vllm_fla
 import { parserArgs, type Parsers, parsersByName } from "../../models/parsers.ts";
 import { NO_PARSER } from "./model.ts";
 import type { ServePlan } from "./plan.ts";
+import { startArgs } from "./starting.ts";
 
 /** Loopback only: nothing but the proxy may reach the engine. */
 export const ENGINE_ADDRESS = { host: "127.0.0.1", port: 8001 };
@@ -25,6 +26,7 @@ export function vllmCommand(plan: ServePlan): string[] {
     // The proxy's polling would fill the log.
     ...unlessGiven("disable-uvicorn-access-log"),
     ...plan.trust_remote_code ? unlessGiven("trust-remote-code") : [],
+    ...startArgs(plan),
     ...parserArgs(parsersOf(plan), plan.vllm_args),
     ...plan.vllm_args,
   ];

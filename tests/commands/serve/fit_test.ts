@@ -11,7 +11,7 @@ Deno.test("serve fit", async (t) => {
 
   await t.step("names the cheapest GPU, with no Modal account", async () => {
     const { code, json } = await fit("Qwen/Qwen3-8B --json");
-    assert.deepEqual([code, json.fits, json.cheapest, json.usdPerHour, json.requests], [0, true, "L4", 0.9586, 3]);
+    assert.deepEqual([code, json.fits, json.cheapest, json.usdPerHour, json.requests], [0, true, "L4", 1.0546, 3]);
     assert.deepEqual([json.context, json.maxContext, json.kvBytesPerToken], [8192, 25_536, 147_456]);
     assert.deepEqual(json.gpus.slice(0, 4).map(({ gpu }) => gpu), ["L4", "A10", "T4:2", "L40S"]);
   });
@@ -65,12 +65,12 @@ Deno.test("serve fit", async (t) => {
 
   await t.step("the table fits 80 columns uncut", async () => {
     const { screen } = await (await inTerminal(user, ["serve", "fit", "Qwen/Qwen3-14B"], { columns: 80 })).finish();
-    assert.match(screen, /L4:2 +yes +\$1.76 +13.8 +2.5 +4.0 +40,960 +6\n/);
+    assert.match(screen, /L4:2 +yes +\$1.95 +13.8 +2.5 +4.0 +40,960 +6\n/);
     assert.deepEqual(screen.split("\n").filter((line) => line.length > 80 || line.includes("…")), []);
   });
 
   await t.step("a narrower terminal loses the sizes, not the GPUs' names", async () => {
     const { screen } = await (await inTerminal(user, ["serve", "fit", "Qwen/Qwen3-14B"], { columns: 50 })).finish();
-    assert.match(screen, /\nRTX-PRO-6000 +yes +\$3.19 +40,960 +\d+\n/);
+    assert.match(screen, /\nRTX-PRO-6000 +yes +\$3.38 +40,960 +\d+\n/);
   });
 });

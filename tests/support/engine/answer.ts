@@ -48,6 +48,9 @@ export async function answer(engine, incoming, response) {
   const request = { method, url, path, headers, bytes: Buffer.concat(chunks), sentTokens: 0, cancelled: false };
   request.json = parse(request.bytes);
   if (engine.record) engine.requests.push(request);
+  if (engine.onControl && ["/sleep", "/wake_up", "/collective_rpc"].includes(path)) {
+    return send(response, engine.onControl(request), "");
+  }
   engine.running++;
   const closed = new Promise((resolve) => response.once("close", resolve)).then(() => {
     engine.running--;

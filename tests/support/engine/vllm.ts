@@ -10,6 +10,7 @@ const FLAGS = new Set(
   config-format load-format enable-prefix-caching no-enable-prefix-caching enable-force-include-usage api-key seed
   disable-fastapi-docs disable-uvicorn-access-log disable-access-log-for-endpoints enable-request-id-headers
   enable-prompt-tokens-details sse-keep-alive-interval enable-log-requests allowed-media-domains runner convert
+  safetensors-load-strategy optimization-level max-cudagraph-capture-size enable-sleep-mode worker-extension-cls
   uvicorn-log-level generation-config`.split(/\s+/).map((name) => `--${name}`),
 );
 
@@ -80,12 +81,22 @@ log("Model loading took 0.24 GiB and 0.5 seconds");
 log("Available KV cache memory: 11.76 GiB");
 log("GPU KV cache size: 85,632 tokens");
 
+/** The routes of vLLM's development mode. Gives the status. */
+function control({ url, path, json }) {
+  note(".starts.control", { url, json });
+  const needs = path === "/collective_rpc" ? "--worker-extension-cls" : "--enable-sleep-mode";
+  if (!words.includes(needs) || (path === "/wake_up" && settings().cannotWake)) return 500;
+  if (path !== "/collective_rpc") engine.frozen = path === "/sleep";
+  return 200;
+}
+
 const names = valuesOf("--served-model-name");
 engine = await startEngine({
   models: names.length > 0 ? names : [args[1]],
   maxModelLen: Number(valuesOf("--max-model-len")[0]) || 4096,
   port: Number(valuesOf("--port")[0] ?? 8000),
   record: false,
+  onControl: Deno.env.get("VLLM_SERVER_DEV_MODE") === "1" ? control : undefined,
   ...settings(),
 });
 log(`Starting vLLM server on ${engine.url}`);

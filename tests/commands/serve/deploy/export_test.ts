@@ -63,6 +63,7 @@ Deno.test("Modal's own CLI makes the same deployment of an export, field by fiel
   for (
     const [names, flags] of [
       [["serve", "Engine"], []],
+      [["Engine"], ["--snapshot"]],
       [["Gate", "Engine"], ["--direct", "--daily-cap", "5", ...everything]],
       [["serve"], ["--no-gate", ...everything]],
     ]

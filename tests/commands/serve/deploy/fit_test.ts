@@ -63,9 +63,9 @@ Deno.test("the fit check before a deployment", async (t) => {
     await assertOutcome("nvidia/Llama-3_3-Nemotron-Super-49B-v1 --gpu H100", 1, /the weights alone take 92.9 GiB/);
   });
 
-  await t.step("refuses too few state blocks, and reserves memory for tables that stay off the GPU", async () => {
+  await t.step("refuses too few state blocks, and reserves memory for all the weights", async () => {
     await assertOutcome("Qwen/Qwen3.8-27B-FP8 --gpu L40S -- --max-num-seqs 256", 1, /Use -- --max-num-seqs \d+/);
-    assert.equal((await plan("RadixArk/Qwen3.8-Flash-Next-NVFP4 --gpu B200")).json.plan.memory_gib, 8 + 48);
+    assert.equal((await plan("RadixArk/Qwen3.8-Flash-Next-NVFP4 --gpu B200")).json.plan.memory_gib, 4 + 126);
   });
 
   await t.step("writes the parsers into the plan, which then runs the same whatever the Hub says", async () => {

@@ -110,7 +110,7 @@ Deno.test("behind a gate", async (t) => {
 Deno.test("a cap releases a warm GPU within its bound, and holds across a redeploy", async () => {
   await using scene = await deployScene();
   const { modal, user } = scene;
-  const [usdPerHour, cap] = [3600.1586, 30];
+  const [usdPerHour, cap] = [3600.2546, 30];
   modal.rates.gpu_hour_cost_l4 = "3600";
   const deploy = (usd) =>
     user.ok([

@@ -10,7 +10,7 @@ Deno.test("serve deploy without a terminal", async (t) => {
 
   await t.step("a dry run prints a plan that --plan reads, and changes nothing", async () => {
     const { stdout, stderr } = await user.ok(["serve", "deploy", MODEL, "--dry-run", "--max-containers", "3"]);
-    assert.match(stderr, /L4 is the cheapest that fits[^]*\$0\.96 an hour[^]*up to 3 containers run, for \$2\.88/);
+    assert.match(stderr, /L4 is the cheapest that fits[^]*\$1\.05 an hour[^]*up to 3 containers run, for \$3\.16/);
     await user.write("saved.toml", `\ufeff${stdout.replaceAll("\n", "\r\n")}`);
     const { app, plan } = await dryRun("--plan", "saved.toml", "--name", "b");
     assert.deepEqual([app, plan.model, plan.gpu, plan.max_containers], ["m-gpux-b", MODEL, "L4", 3]);
@@ -53,7 +53,7 @@ Deno.test("serve deploy without a terminal", async (t) => {
   await t.step("--no-wait deploys the documented settings at Modal's prices, and starts no GPU", async () => {
     modal.rates.gpu_hour_cost_t4 = "1.00";
     const result = await scene.deploy(MODEL, "--gpu", "T4", "--force", "--no-wait", "--no-gate");
-    assert.deepEqual([result.app, result.ready, result.usdPerHour], [APP, false, 1.1586]);
+    assert.deepEqual([result.app, result.ready, result.usdPerHour], [APP, false, 1.2546]);
     const { autoscalerSettings: scaling, timeoutSecs, maxConcurrentInputs, volumeMounts, secretIds } = scene
       .definition();
     assert.deepEqual(
@@ -91,12 +91,12 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   );
   const terminal = await inTerminal(user, ["serve", "deploy"], { env: { EDITOR: editor } });
 
-  await terminal.waitFor(/Qwen\/Qwen3-8B +\$0\.96\/h/);
+  await terminal.waitFor(/Qwen\/Qwen3-8B +from \$0\.96\/h/);
   await terminal.answer(/Which model/, KEYS.up + KEYS.enter);
   await terminal.answer(/Its id/, `Qwen/nope${KEYS.enter}`);
   await terminal.waitFor(/is not on Hugging Face/);
   await terminal.answer(/Which model/);
-  await terminal.waitFor(/● L4 +\$0\.96\/h +up to [\d,]+ tokens/);
+  await terminal.waitFor(/● L4 +\$1\.05\/h +up to [\d,]+ tokens/);
   await terminal.answer(/Which GPU/, KEYS.up + KEYS.enter);
   await terminal.answer(/Type and count/, `T4${KEYS.enter}`);
   await terminal.waitFor(/cannot start on T4/);
@@ -104,7 +104,7 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   await terminal.answer(/How many tokens/, `40000${KEYS.enter}`);
   await terminal.waitFor(/cannot start on L4/);
   await terminal.answer(/How many tokens/, `8K${KEYS.enter}`);
-  await terminal.waitFor(/about \$700 a month/);
+  await terminal.waitFor(/about \$770 a month/);
   await terminal.answer(/Keep a GPU warm/);
   await terminal.answer(/Cap what it may cost/, KEYS.down + KEYS.enter);
   await terminal.answer(/How many dollars/, `$7.50${KEYS.enter}`);

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import modal._runtime.asgi
+import modal._runtime.gpu_memory_snapshot
 from modal_proto import api_pb2
 
 
@@ -22,6 +23,11 @@ def main() -> None:
     else:
         function.webhook_config.web_server_port = int(port)
 
+    # Modal's own side sets these, from what the client asked for.
+    function.is_checkpointing_function = function.checkpointing_enabled
+    function._experimental_enable_gpu_snapshot = function.experimental_options.get("enable_gpu_snapshot") == "True"
+    modal._runtime.gpu_memory_snapshot.RUNTIME_CHECKPOINT_WAIT_PATH = str(Path(root, "checkpoint"))
+
     layout = api_pb2.AppGetLayoutResponse.FromString(Path(root, "layout").read_bytes()).app_layout
     layout.objects.extend(api_pb2.Object(object_id=each.object_id) for each in function.object_dependencies)
     arguments = api_pb2.ContainerArguments(
@@ -31,6 +37,7 @@ def main() -> None:
         function_def=function,
         environment_name=os.environ["MODAL_ENVIRONMENT"],
         app_layout=layout,
+        checkpoint_id="ch-1" if function.checkpointing_enabled else None,
     )
     Path(os.environ["MODAL_CONTAINER_ARGUMENTS_PATH"]).write_bytes(arguments.SerializeToString())
 

@@ -15,6 +15,7 @@ export function installContainerCalls(modal) {
 
   modal.handle({
     ContainerHello: (_, call) => void ownTask(call),
+    ContainerCheckpoint: (_, call) => void (ownTask(call).restore ?? invalid("This container takes no snapshot"))(),
     ContainerHeartbeat: (_, call) => pause(call, LONG_POLL_MS),
     ContainerServerLifecycleReady: (_, call) => void (ownTask(call).entered = true),
     FunctionGetDynamicConcurrency: ({ maxConcurrency }) => ({ concurrency: maxConcurrency }),

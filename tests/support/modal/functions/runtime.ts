@@ -55,6 +55,7 @@ export async function runContainer(modal, task, fn, engineBin) {
   task.process = await container.spawn(command, {
     env: {
       ...task.env,
+      ...await prepareSnapshot(modal, task, fn, root),
       MODAL_IS_REMOTE: "1",
       MODAL_SERVER_URL: server.url,
       MODAL_ENVIRONMENT: task.app.environment,
@@ -72,6 +73,25 @@ export async function runContainer(modal, task, fn, engineBin) {
   // A container that is killed loses its last writes.
   if (!task.finishedAt && !task.killed) task.commit();
   return code;
+}
+
+/**
+ * Nothing is frozen here. The runtime starts under another task's id, and after its checkpoint it is told that it has
+ * been restored as this one. `modal.gpuRestoreFails` makes that fail, and the next container then takes no snapshot.
+ */
+async function prepareSnapshot(modal, task, fn, root) {
+  if (
+    !task.definition.function.checkpointingEnabled ||
+    modal.all("ta").findLast(({ result }) => result)?.result.exitcode === 222
+  ) return {};
+  const path = join(root, "restore-state.json");
+  await Deno.writeTextFile(join(root, "checkpoint"), modal.gpuRestoreFails ? "error" : "restore");
+  task.restore = () => {
+    task.restoredAt = Date.now();
+    Deno.writeTextFileSync(`${path}.new`, JSON.stringify({ task_id: task.id, function_id: fn.id }));
+    Deno.renameSync(`${path}.new`, path);
+  };
+  return { MODAL_ENABLE_SNAP_RESTORE: "1", MODAL_RESTORE_STATE_PATH: path, MODAL_TASK_ID: "ta-thatmadethesnapshot000" };
 }
 
 /** Signals Modal's runtime, and none of its children. Returns whether it was there. */
