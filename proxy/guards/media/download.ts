@@ -2,7 +2,7 @@ import { lookup } from "node:dns/promises";
 import http, { type IncomingMessage } from "node:http";
 import https from "node:https";
 import { isIP } from "node:net";
-import { ApiError, codeOf, invalidRequest } from "../../errors.ts";
+import { type ApiError, codeOf, invalidRequest } from "../../errors.ts";
 import { hostOf } from "../../formats/config.ts";
 import { isPublicAddress } from "./addresses.ts";
 

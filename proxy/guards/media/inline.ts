@@ -3,7 +3,7 @@
  * on would not do: the engine would look its name up again, and follow redirects.
  */
 import { Buffer } from "node:buffer";
-import { ApiError, codeOf, invalidRequest } from "../../errors.ts";
+import { type ApiError, codeOf, invalidRequest } from "../../errors.ts";
 import type { Limits, Timings } from "../../formats/config.ts";
 import { tryParseJson } from "../../formats/json.ts";
 import type { Part, Splice } from "../../relay/body/parts.ts";
