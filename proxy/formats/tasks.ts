@@ -10,7 +10,7 @@ export const TASK_ROUTES = {
 export type Task = keyof typeof TASK_ROUTES;
 
 /** Words by which a model's name gives its task away. The first match counts. */
-export const TASK_HINTS: readonly (readonly [Task, RegExp])[] = [
+const TASK_HINTS: readonly (readonly [Task, RegExp])[] = [
   ["rerank", /rerank|cross-encoder/i],
   ["embedding", /embed|sentence-transformers|\b(bge|e5|gte)\b/i],
   ["transcription", /whisper|transcribe|\basr\b/i],

@@ -16,7 +16,7 @@ import { inlineMedia } from "./media/inline.ts";
 import { rewritten } from "./rewrite.ts";
 
 /** Tells a client that the proxy has limited the length of its answer, and to what. */
-export const LENGTH_HEADER = "x-mgpux-max-tokens";
+const LENGTH_HEADER = "x-mgpux-max-tokens";
 
 export interface IntakeOptions {
   keys: KeyRing;

@@ -5,7 +5,7 @@ import type { ApiKey } from "./key_ring.ts";
 import { DAY_MS, type UsageLog } from "./usage_log.ts";
 
 /** A prompt up to this size is served on a key's last tokens, so that an ordinary request is not refused early. */
-export const SHORT_PROMPT_TOKENS = 256;
+const SHORT_PROMPT_TOKENS = 256;
 
 /** What a request could cost, in tokens. */
 export interface Demand {

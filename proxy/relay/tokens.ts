@@ -8,7 +8,7 @@ export interface Reported {
 }
 
 /** Whisper reads 30 seconds of sound as 1,500 positions. */
-export const AUDIO_TOKENS_PER_SECOND = 50;
+const AUDIO_TOKENS_PER_SECOND = 50;
 
 /** Reads a `usage` object in OpenAI's, Anthropic's or Cohere's spelling. */
 export function readUsage(usage: unknown): Reported | undefined {

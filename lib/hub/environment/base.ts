@@ -3,7 +3,7 @@
 import { ENVIRONMENT_FOLDER, TOOLS_FOLDER } from "../session/paths.ts";
 
 /** The tests install and run the same one. */
-export const UV_VERSION = "0.13.15";
+const UV_VERSION = "0.13.15";
 
 /** What the supervisor and Jupyter need, in a Python of their own. */
 export const TOOLS = ["jupyterlab==4.7.0", "notebook==7.7.0", "psutil"];

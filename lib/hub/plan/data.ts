@@ -18,7 +18,7 @@ const SYSTEM = /^\/(bin|boot|dev|etc|lib\w*|proc|run|sbin|sys|usr|var|__modal)(\
 const EXAMPLE = "Write it as datasets:/data, or as runs:/runs:rw to let the session write there.";
 
 /** Reads `VOLUME:PATH`, `VOLUME:PATH:ro` or `VOLUME:PATH:rw`. */
-export function readData(text: string): DataMount {
+function readData(text: string): DataMount {
   const [, volume, typed, access] = text.trim().match(/^([\w.-]{1,63}):([^:\p{Cc}]{1,255})(?::(r[ow]))?$/u) ?? [];
   if (!volume || !typed) throw usageError(`${quote(text)} is not VOLUME:PATH`, EXAMPLE);
   if (!typed.startsWith("/")) throw usageError(`${quote(typed)} does not start with a slash`, EXAMPLE);

@@ -9,7 +9,7 @@ import { freeName, missingColumn, type Row, type Table } from "./tables.ts";
 import { findColumn, type Template } from "./template.ts";
 
 /** A model that continues a text does not stop by itself, and vLLM's own default of 16 tokens is hardly a sentence. */
-export const COMPLETION_TOKENS = 256;
+const COMPLETION_TOKENS = 256;
 
 export interface Asking {
   template: Template;

@@ -22,7 +22,7 @@ export const PACKAGES = [`vllm[audio]==${VLLM_VERSION}`, "transformers==5.19.0",
 const LINE_WIDTH = 90;
 
 /** The layers above the base, each a list of Dockerfile lines. No plan changes them, so they are built once. */
-export const LAYER_COMMANDS = [
+const LAYER_COMMANDS = [
   [
     "RUN python -m pip install --no-cache-dir uv==0.13.15",
     `RUN uv pip install --python $(command -v python) --no-cache --compile-bytecode --no-deps --only-binary :all: \\`,

@@ -3,7 +3,7 @@ import { JsonFault, type JsonPath, JsonScanner, type JsonValue, type ScanLimits 
 
 /** About what English text averages in current tokenizers. */
 export const BYTES_PER_TOKEN = 4;
-export const MAX_MEDIA_ADDRESSES = 100;
+const MAX_MEDIA_ADDRESSES = 100;
 
 const MEMBERS = [
   ...["stream", "stream_options", "cache_salt", "prompt", "prompt_embeds", "echo", "n", "best_of"] as const,

@@ -8,7 +8,7 @@ import { type Reading, unreadable } from "./reading.ts";
 import { copyForBuild, copyManifest } from "./skeleton.ts";
 import { at, parseToml, tableAt, textsAt } from "./toml.ts";
 
-export const MAX_LOCK_BYTES = 32 * 2 ** 20;
+const MAX_LOCK_BYTES = 32 * 2 ** 20;
 
 /** Passes on uv.lock or poetry.lock, with what its tool looks at to see whether it is up to date. */
 export async function readLock(reading: Reading, file: string): Promise<void> {
