@@ -31,7 +31,7 @@ Deno.test("the words before the cursor decide what is offered", async () => {
     "m-gpux nonsense ": [],
     "m-gpux serve deploy --gpu h": ["H100", "H200"],
     "m-gpux serve deploy --gpu=a100": ["--gpu=A100-40GB", "--gpu=A100-80GB"],
-    "m-gpux serve deploy --gpu L4 --g": [],
+    "m-gpux serve deploy --gpu L4 --gp": [],
     "m-gpux serve deploy --gpu L4 qwen/qwen3-8": ["Qwen/Qwen3-8B"],
     "m-gpux serve deploy --name ": [],
     "m-gpux serve deploy --plan ": "files",

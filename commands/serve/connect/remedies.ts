@@ -14,7 +14,7 @@ import type { Target } from "../target.ts";
 /** The format that most open models have learnt, for one whose family we do not know. */
 const USUAL_PARSER = ["--enable-auto-tool-choice", "--tool-call-parser", "hermes"];
 /** Fields of a plan that the command gives in another way, or that a deploy works out again. */
-const NOT_REPEATED = ["name", "gate", "vllm_args", "tool_parser", "reasoning_parser"];
+const NOT_REPEATED = ["name", "gate", "vllm_args", "tool_parser", "reasoning_parser", "prefetch"];
 
 export interface Situation {
   target: Target;
@@ -64,6 +64,8 @@ function flagsOf(plan: ServePlan, leftOut: string[]): { flags: string[]; lost: s
   const usual: Record<string, unknown> = {
     ...SERVE_PLAN.validate({ model: plan.model, gpu: plan.gpu }, "the plan"),
     gpu: "",
+    // A deploy sizes it to the weights again.
+    ...plan.prefetch && { memory_gib: plan.memory_gib },
   };
   const chosen = Object.entries(plan).filter(([field, value]) =>
     ![...leftOut, ...NOT_REPEATED].includes(field) && JSON.stringify(value) !== JSON.stringify(usual[field])
