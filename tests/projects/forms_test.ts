@@ -51,6 +51,11 @@ async function fork(user, name) {
   return `file://${user.home}/fork`;
 }
 
+function notebookOf(source) {
+  const cells = [{ cell_type: "code", id: "a", metadata: {}, execution_count: null, outputs: [], source }];
+  return JSON.stringify({ nbformat: 4, nbformat_minor: 5, metadata: {}, cells });
+}
+
 const builtLayers = () =>
   hub.modal.all("im").filter(({ definition }) => /^RUN/m.test(definition.dockerfileCommands.join("\n"))).length;
 
@@ -143,7 +148,22 @@ project("a script's header stands alone", {
   "tools/x.py":
     `\ufeff# /// script\r\n# requires-python = "<3.12"\r\n# dependencies = ["six==1.16.0"]\r\n# ///\r\n${VERSIONS}`,
   "requirements.txt": "idna",
-}, async (_, run) => assert.equal(await run("tools/x.py", [], "six", "idna"), "3.11 1.16.0 -"));
+}, async (user) => {
+  const { stdout } = await user.ok([
+    "hub",
+    "run",
+    ...SMALL,
+    "--",
+    "uv",
+    "run",
+    "--quiet",
+    "python",
+    "tools/x.py",
+    "six",
+    "idna",
+  ]);
+  assert.equal(stdout, "3.11 1.16.0 -\n");
+});
 
 project(
   "a setup.py that reads its version and its dependencies from other files",
@@ -186,10 +206,11 @@ project("a Poetry project gets the versions of its lock, its groups and its path
   assert.equal(await run("versions.py", [], ...names), "3.11 3 1.15.0 1 0.1.1 2.0.0 -");
 });
 
-project("a conda file whose packages PyPI has needs no conda", {
+project("a conda file whose packages PyPI has needs no conda, and a notebook gets them", {
   "environment.yml": "name: a\ndependencies:\n  - python=3.11.4\n  - six=1.16\n  - pip\n  - pip:\n    - idna==3.7\n",
+  "n.ipynb": notebookOf("import sys, six, idna; print(sys.version[:4], six.__version__, idna.__version__)"),
 }, async (_, run) => {
-  assert.equal(await run("versions.py", [], "six", "idna"), "3.11 1.16.0 3.7");
+  assert.match(await run("n.ipynb"), /^3\.11 1\.16\.0 3\.7$/m);
   assert.doesNotMatch(hub.sandbox.image.commands.join(), /micromamba/);
 });
 

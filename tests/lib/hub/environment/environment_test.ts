@@ -197,6 +197,7 @@ Deno.test("the list beside a script is read too, and `none` reads none", async (
   const files = { ...list("a"), "examples/mnist/requirements.txt": "b", "examples/mnist/src/x.py": "" };
   const run = { mode: "run", script: "examples/mnist/src/x.py" };
   assert.deepEqual((await read(files, run)).lines, ["a", "b"]);
+  assert.deepEqual((await read(files, { mode: "run", command: ["torchrun", run.script] })).lines, ["a", "b"]);
   const none = await read(files, { ...run, requirements: "none" });
   assert.deepEqual([none.lines, none.ignored.map(({ path }) => path)], [[], ["requirements.txt"]]);
 });
