@@ -41,10 +41,16 @@ def notices_for(process: psutil.Process) -> Iterator[Notice]:
         program = PurePath(next(iter(process.cmdline()), "")).name
         handles = handles_sigterm(process)
         if handles and program.startswith("python"):
-            # It is in charge of its children. A launcher such as torchrun passes on the signal that it gets.
             workers = [each for each in children if runs_script(each) and os.getpgid(each.pid) == each.pid]
-            relays = workers and not runs_script(process)
-            yield process, signal.SIGINT if relays and not any(map(handles_sigterm, workers)) else signal.SIGTERM
+            if runs_script(process) or not workers:
+                # It is in charge of its children: a data loader's would die of the signal, and take it along.
+                yield process, signal.SIGTERM
+            elif any(map(handles_sigterm, workers)):
+                for worker in workers:
+                    yield from notices_for(worker)
+            else:
+                # A launcher such as torchrun passes it on, and then lets each worker end in its own time.
+                yield process, signal.SIGINT
             return
         # A wrapper such as make or `uv run` would repeat the signal, and tee must outlive what prints to it.
         if INTERPRETER.fullmatch(program) or not (children or program == "tee"):
