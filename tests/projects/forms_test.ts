@@ -4,8 +4,6 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { dependencyChange } from "../../lib/hub/environment/update.ts";
-import { scanFolder } from "../../lib/hub/files/scan.ts";
 import { newUser } from "../support/cli.ts";
 import { jupyterAt, newHub } from "../support/hub.ts";
 import { buildForReal } from "../support/modal/builder.ts";
@@ -259,24 +257,20 @@ project("a running session is told when the dependencies change, and installs th
   "requirements.txt": "six==1.16.0",
 }, async (user) => {
   const { app } = (await user.ok(["hub", "shell", "--detach", "--json", ...SMALL])).json;
-  const client = await hub.modal.connect();
-  const change = async () => await dependencyChange(client, hub.sandbox.id, await scanFolder(user.cwd));
-  const sandbox = await client.sdk.sandboxes.fromId(hub.sandbox.id);
-  const output = async (command) => await (await sandbox.exec(command)).stdout.readText();
+  const exec = () => user.run(["hub", "exec", "--", "python", "versions.py", "six", "idna"]);
   await user.write("requirements.txt", "six==1.16.0 # the same\n");
-  assert.equal(await change(), undefined);
+  assert.doesNotMatch((await exec()).stderr, /dependencies/);
 
   await user.write("requirements.txt", "six==99");
-  assert.notEqual(await (await sandbox.exec((await change()).command)).wait(), 0);
-  assert.ok(await change(), "a change that failed is still one");
+  assert.match((await exec()).stderr, /six==99[^]*Cannot install the changed dependencies/);
+  assert.equal((await exec()).code, 1, "a change that failed is still one");
   await user.write("requirements.txt", "six==1.15.0\nidna==3.7");
-  await output((await change()).command);
-  assert.equal(await output(["python", "versions.py", "six", "idna"]), "3.12 1.15.0 3.7\n");
-  assert.equal(await change(), undefined);
+  const { stdout, stderr } = await exec();
+  assert.equal(stdout, "3.12 1.15.0 3.7\n", stderr);
+  assert.doesNotMatch((await exec()).stderr, /dependencies/);
 
   await user.write("requirements.txt", "flash-attn");
-  assert.match((await change()).relaunch, /CUDA toolchain/);
-  sandbox.detach();
+  assert.match((await exec()).stderr, /not installed.*CUDA toolchain/);
   await user.ok(["stop", app, "--yes"]);
 });
 

@@ -61,9 +61,9 @@ export async function dependencyChange(
     editableInstall(environment) ?? "",
     `${write(JSON.stringify({ ...built, ...now }))} > "$1"`,
   ];
-  const script = `${SUPERVISOR_FOLDER}/update.sh`;
-  await shell(modal, sandboxId, 'cat > "$1"', script, lines.join("\n"));
-  return { command: ["sh", script, RECORD_FILE] };
+  const save = `cat > "$1" && printf %s "$1"`;
+  const script = await shell(modal, sandboxId, save, `${SUPERVISOR_FOLDER}/update.sh`, lines.join("\n"));
+  return { command: ["sh", script, posix.join(posix.dirname(script), posix.basename(RECORD_FILE))] };
 }
 
 /** `python` changes when only a new image will do, and `packages` when the installer has to run again. */
