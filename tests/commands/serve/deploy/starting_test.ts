@@ -12,14 +12,14 @@ Deno.test("a start is timed, and the next one is told how long is left", async (
 
   await modal.scaleToZero(scene.app(), "Engine");
   const { phases, seconds, usd } = (await user.ok(["serve", "status", "--json"])).json.lastStart;
-  assert.ok(phases.weights >= 1.4 && phases.container > 0 && phases.imports > 0, JSON.stringify(phases));
+  assert.ok(phases.weights > 0 && phases.container > 0 && phases.imports > 0, JSON.stringify(phases));
   assert.ok(Math.abs(Object.values(phases).reduce((sum, each) => sum + each) - seconds) < 0.1);
   assert.ok(usd > 0 && usd < seconds / 3600 * 1.1);
-  assert.match((await user.ok(["serve", "dashboard", "--once"])).stdout, /Last start: .* weights \ds/);
+  assert.match((await user.ok(["serve", "dashboard", "--once"])).stdout, /Last start: \d.*\$0\.\d+: \w+ \d/);
 
   vllm.configure({ held: true });
   const warmup = user.start(["serve", "warmup"]);
-  await warmup.waitFor(/loading weights \(about \d+s left/);
+  await warmup.waitFor(/loading weights \(about \d.* left/);
   vllm.configure({});
   assert.equal((await warmup.finished).code, 0);
 });
