@@ -36,7 +36,7 @@ async function findSignIn({ flags }: Context): Promise<SignIn> {
     return { profile: account.name, notice, nextStep };
   } catch (error) {
     if (!(error instanceof CliError)) throw error;
-    const withoutAccount = "To try it with no account, run `m-gpux serve local distilbert/distilgpt2`.";
+    const withoutAccount = "To try it with no account, run `m-gpux serve local HuggingFaceTB/SmolLM2-135M-Instruct`.";
     return {
       profile: null,
       notice: `${error.message}.`,

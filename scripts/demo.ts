@@ -1,5 +1,5 @@
 /**
- * Serves a small real model, streams one completion through the proxy, and keeps serving.
+ * Serves a small real model, streams one answer through the proxy, and keeps serving.
  * It takes the flags of `m-gpux serve local`: `deno task demo [MODEL] [--port PORT]`.
  */
 import { type Context, createContext } from "../commands/context.ts";
@@ -11,13 +11,13 @@ import { type LocalOptions, parameters } from "../commands/serve/local/options.t
 import { renderConnection } from "../commands/shared/connection.ts";
 import { reportError } from "../lib/terminal/errors.ts";
 
-const MODEL = "distilbert/distilgpt2";
-const QUESTION = "What do you like to do at the weekend?";
-const REPLY_TOKENS = 32;
+const MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct";
+const QUESTION = "Give me one short tip for studying.";
+const REPLY_TOKENS = 100;
 
 const ctx = createContext(peekGlobalFlags(Deno.args));
 try {
-  if (ctx.flags.help) ctx.io.out(`Serves ${MODEL} and shows a completion. It takes the flags of \`serve local\`.`);
+  if (ctx.flags.help) ctx.io.out(`Serves ${MODEL} and shows an answer. It takes the flags of \`serve local\`.`);
   else await serveLocally(ctx, await readOptions(ctx, Deno.args), (serving) => show(ctx, serving));
   Deno.exit();
 } catch (error) {
@@ -33,7 +33,7 @@ async function readOptions({ home }: Context, args: string[]): Promise<LocalOpti
 }
 
 async function show({ io, signal }: Context, { url, model, key }: Serving): Promise<void> {
-  io.out(`\n${io.style.dim("# A completion, streamed through the proxy")}\n${io.style.cyan(">")} ${QUESTION}`);
+  io.out(`\n${io.style.dim("# The model's answer, streamed through the proxy")}\n${io.style.cyan(">")} ${QUESTION}`);
   const { usage } = await printReply(io, { url, key, signal }, {
     model,
     messages: [{ role: "user", content: QUESTION }],

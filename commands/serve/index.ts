@@ -5,8 +5,9 @@ export const serve: Node = {
   summary: "Serve a model behind an OpenAI-compatible API with keys",
   examples: [
     "m-gpux serve deploy",
-    "m-gpux serve local distilbert/distilgpt2",
+    "m-gpux serve local HuggingFaceTB/SmolLM2-135M-Instruct",
     "m-gpux serve keys create --name laptop",
+    "m-gpux serve connect claude",
   ],
   commands: {
     deploy: { summary: "Deploy a model to a Modal GPU", load: () => import("./deploy.ts") },

@@ -5,9 +5,19 @@ import { TEST_CACHE } from "../support/python.ts";
 import { onlineEnv, REAL_MODEL, REAL_START_MS } from "../support/real_vllm.ts";
 import { checkAgainstEngine, checkCleanStop, engineUrlOf } from "./proxy_checks.ts";
 
+const MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct";
+const CACHE = join(TEST_CACHE, "m-gpux");
+const newLocalUser = () => newUser({ ...onlineEnv(), MGPUX_CACHE: CACHE, OMP_NUM_THREADS: "1" });
+
+/** The portable engine's own Python, which has PyTorch, transformers and the `openai` package. */
+function enginePython() {
+  const { name } = [...Deno.readDirSync(join(CACHE, "engines"))].find(({ isDirectory }) => isDirectory);
+  const folder = join(CACHE, "engines", name);
+  return join(folder, Deno.readTextFileSync(join(folder, "ready")).trim(), "bin", "python");
+}
+
 Deno.test("the demo, on the portable engine", async (t) => {
-  const cache = join(TEST_CACHE, "m-gpux");
-  await using user = await newUser({ ...onlineEnv(), MGPUX_CACHE: cache, OMP_NUM_THREADS: "1" });
+  await using user = await newLocalUser();
   const demo = [Deno.execPath(), "task", "demo", "--port", "0", "--engine", "portable", "--verbose"];
   const process = user.spawn(demo, { cwd: ROOT });
   const [, url] = await process.waitFor(/Still serving.* (http:\S+)\/docs|^✗/m, { timeoutMs: REAL_START_MS });
@@ -16,17 +26,19 @@ Deno.test("the demo, on the portable engine", async (t) => {
   const engineUrl = engineUrlOf(process);
 
   async function engineReply(content, max_tokens) {
-    const body = JSON.stringify({ model: REAL_MODEL, messages: [{ role: "user", content }], max_tokens });
+    const body = JSON.stringify({ model: MODEL, messages: [{ role: "user", content }], max_tokens });
     const headers = { "content-type": "application/json" };
     const reply = await (await fetch(`${engineUrl}/v1/chat/completions`, { method: "POST", headers, body })).json();
     return reply.choices[0].message.content.trim();
   }
 
-  await t.step("it makes a key, and shows the model's own completion, which the proxy counted", async () => {
-    const [, question, shown] = process.stdout.match(/^> (.+)\n([^]+)\n\(\d+ prompt and 32 completion tokens\)/m);
-    assert.equal(shown, await engineReply(question, 32));
-    assert.equal((await (await fetch(`${url}/stats`)).json()).tokens_completion_total, 32);
-    assert.match(process.stderr, /has no chat template[^]*Created the API key "default"/);
+  await t.step("it makes a key, and shows the model's own whole answer, which the proxy counted", async () => {
+    const [, question, shown, count] = process.stdout.match(/^> (.+)\n([^]+)\n\(\d+ prompt and (\d+) completion/m);
+    assert.equal(shown, await engineReply(question, 200));
+    assert.match(shown, /\bstudy[^]*\.$/);
+    assert.ok((await Deno.readTextFile(join(ROOT, "README.md"))).includes(`> ${question}\n`));
+    assert.equal((await (await fetch(`${url}/stats`)).json()).tokens_completion_total, Number(count));
+    assert.match(process.stderr, /Created the API key "default"/);
     assert.ok(!process.stderr.includes(key));
   });
 
@@ -35,17 +47,25 @@ Deno.test("the demo, on the portable engine", async (t) => {
     const curl = await user.spawn(["sh", "-c", process.stdout.match(/^curl .*/m)[0]], { stdin: "" }).finished;
     assert.equal(curl.json.choices[0].message.content.trim(), expected);
 
-    // The engine's environment has the `openai` package.
-    const [folder] = [...Deno.readDirSync(join(cache, "engines"))].filter(({ isDirectory }) => isDirectory);
-    const attempt = (await user.read(join(cache, "engines", folder.name, "ready"))).trim();
-    const python = join(cache, "engines", folder.name, attempt, "bin", "python");
-    const script = await user.spawn([python, "-"], { stdin: process.stdout.split("# From Python\n")[1] }).finished;
+    const snippet = process.stdout.split("# From Python\n")[1];
+    const script = await user.spawn([enginePython(), "-"], { stdin: snippet }).finished;
     assert.equal(script.stdout.trim(), expected, script.stderr);
 
-    assert.equal((await user.ok(["serve", "chat"], { stdin: "Hello!\n" })).stdout.trim(), expected);
+    assert.equal(
+      (await user.ok(["serve", "chat", "--max-tokens", "64"], { stdin: "Hello!\n" })).stdout.trim(),
+      expected,
+    );
   });
 
-  await checkAgainstEngine(t, { url, key, engineUrl });
-
   await t.step("Ctrl-C saves usage and ends the engine", () => checkCleanStop(user, { process, url }, "SIGINT"));
+});
+
+Deno.test("a base model, on the portable engine", async (t) => {
+  await using user = await newLocalUser();
+  const process = user.start(["serve", "local", REAL_MODEL, "--port", "0", "--engine", "portable", "--verbose"]);
+  const [, url] = await process.waitFor(/^Base URL +(\S+)\/v1|^✗/m, { timeoutMs: REAL_START_MS });
+  assert.ok(url, process.stderr);
+  assert.match(process.stderr, /has no chat template/);
+  const key = (await user.ok(["serve", "keys", "show", "default"])).stdout.trim();
+  await checkAgainstEngine(t, { url, key, engineUrl: engineUrlOf(process) });
 });
