@@ -14,7 +14,7 @@ export default defineCommand({
   details: "A launch that would pass the budget warns and asks first. The budget is kept on this machine and stops " +
     "nothing that is running; set a hard limit on the page that `m-gpux billing open` opens.",
   parameters: {
-    amount: argument.optional("USD", "Dollars a month, before credits. Left out, the budget is shown"),
+    amount: argument.optional("USD", "Dollars a month, before credits; leave it out to see the budget"),
     clear: flag.switch("Remove the budget"),
   },
   examples: ["m-gpux billing budget 30", "m-gpux billing budget", "m-gpux billing budget --clear --profile work"],

@@ -20,7 +20,7 @@ export default defineCommand({
     to: flag.text("DIR", "Write here, not into this folder", { complete: "folders" }),
     session: flag.text("SESSION", "Read the volume of this session"),
     volume: flag.value("NAME", "Read this volume", parseObjectName),
-    overwrite: flag.switch("Replace files that have changed here too"),
+    overwrite: flag.switch("Download the volume's version of a file even if yours has changed"),
   },
   examples: [
     "m-gpux hub pull",

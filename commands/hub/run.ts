@@ -3,8 +3,7 @@ import { launchFlags } from "./flags.ts";
 import { launch } from "./launch.ts";
 
 export default defineCommand({
-  details:
-    "It streams the script's stdout and stderr apart, brings new files home, and exits with the script's code, " +
+  details: "It shows the script's output as it comes, brings new files home, and exits with the script's code, " +
     "or 124 if a limit ended it. Ctrl-C stops the script and the GPU. With no SCRIPT, what follows -- is the command.",
   parameters: {
     script: argument.optional("SCRIPT", "A .py, .sh or .ipynb file or a program, in this folder", {

@@ -9,7 +9,9 @@ import { findDeployment, findTarget, type Target, targetFlags, type TargetOption
 /** The flags of a command that sends requests to a model. */
 export const serverFlags = {
   ...targetFlags,
-  key: flag.text("NAME", "The stored key to send; MGPUX_API_KEY may hold another", { complete: "keys" }),
+  key: flag.text("NAME", "The name of the key to send; put a key that someone gave you in MGPUX_API_KEY", {
+    complete: "keys",
+  }),
 };
 
 export interface ServerOptions extends TargetOptions {

@@ -16,8 +16,8 @@ export function explainVerdict(name: string, estimate: Estimate): string {
   const where = `on ${formatGpu(gpu)} at ${formatCount(context)} tokens`;
   if (verdict === "no") return `${name} cannot start ${where}: ${estimate.obstacle ?? explainMemory(estimate)}`;
   if (verdict === "fits") {
-    const longer = maxContext > context ? `, or one of up to ${formatCount(maxContext)} tokens` : "";
-    return `${name} fits ${where}: ${plural(requests, "such request")} at once${longer}`;
+    const longer = maxContext > context ? `. The longest that fits is ${formatCount(maxContext)}` : "";
+    return `${name} fits ${where}, with room for ${plural(requests, "request")} of that length at once${longer}`;
   }
   if (fits && estimate.caveat) return `${name} may not start ${where}: ${estimate.caveat}`;
   return `${name} ${fits ? "only just fits" : "probably does not fit"} ${where}: ${explainMemory(estimate)}`;

@@ -6,7 +6,8 @@ const MAX_MESSAGE_CHARS = 1000;
 const NEXT_STEPS: Record<number, string> = {
   400: "Change the request, and try again.",
   401: "Create a key with `m-gpux serve keys create`, or set MGPUX_API_KEY to one that you were given.",
-  403: "`m-gpux serve keys list` shows which keys are active. For another's server, set MGPUX_API_KEY.",
+  403: "A new key needs up to 10 seconds to start working. `m-gpux serve keys list` shows which keys are active. " +
+    "For someone else's server, set MGPUX_API_KEY.",
   404: "Check the URL and the model's name.",
   429: "Wait, and try again.",
 };

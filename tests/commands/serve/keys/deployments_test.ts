@@ -137,7 +137,7 @@ Deno.test("a key command does what it says, and no more", async (t) => {
   await t.step("create says what a key opens, and what other machines have changed", async () => {
     const { stderr } = await keys(desktop, "create", "--name", "phone");
     assert.match(stderr, /"class" was changed since this file had it: 5,000 tokens a day, 2 requests at a time/);
-    assert.match(stderr, /It opens m-gpux-llm-api \(acme\)/);
+    assert.match(stderr, /Within 10 seconds it opens m-gpux-llm-api \(acme\)/);
   });
 
   await t.step("a refused deploy takes its keys back", async () => {
