@@ -1,14 +1,13 @@
 import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import manifest from "../deno.json" with { type: "json" };
-import { walk } from "../commands/framework/dispatch.ts";
-import { root } from "../commands/index.ts";
+import { COMMAND_PAGES, commandPages } from "../scripts/docs.ts";
 import { ROOT } from "./support/cli.ts";
 import { checkCommandLine } from "./support/command_line.ts";
 
-const manual = [...Deno.readDirSync(join(ROOT, "docs"))].filter(({ isFile }) => isFile).map(({ name }) =>
-  `docs/${name}`
-);
+const manual = readdirSync(join(ROOT, "docs"), { recursive: true }).filter((name) => name.endsWith(".md"))
+  .map((name) => `docs/${name}`);
 const pages = ["README.md", ...manual].map((path) => ({ path, text: Deno.readTextFileSync(join(ROOT, path)) }));
 const everything = pages.map(({ text }) => text).join("\n");
 
@@ -22,10 +21,16 @@ Deno.test("every command line in the manual is one that m-gpux accepts", async (
   assert.ok(calls > 30);
 });
 
-Deno.test("the manual names every command, and only tasks that exist", () => {
-  for (const [name, node] of walk(root)) {
-    if (node.load) assert.ok(everything.includes(name.replace("m-gpux ", "")), `${name} is not in the manual`);
+Deno.test("the command pages are what `deno task docs` writes now", async () => {
+  const written = pages.filter(({ path }) => path.startsWith(`${COMMAND_PAGES}/`));
+  const current = await commandPages();
+  assert.deepEqual(written.map(({ path }) => path).sort(), [...current.keys()].sort());
+  for (const { path, text } of written) {
+    assert.ok(text === current.get(path), `${path} is out of date: run \`deno task docs\``);
   }
+});
+
+Deno.test("the manual names only tasks that exist", () => {
   for (const [, task] of everything.matchAll(/deno(?:@[\d.]+)? task (?:-q )?([\w:-]+)/g)) {
     assert.ok(task in manifest.tasks, task);
   }

@@ -32,7 +32,7 @@ export function commandRows(node: Node): [string, string][] {
   return Object.entries(node.commands ?? {}).map(([word, { summary }]) => [word, summary]);
 }
 
-function usageLines(name: string, node: Node, command?: Command): string[] {
+export function usageLines(name: string, node: Node, command?: Command): string[] {
   const parameters = Object.values(command?.parameters ?? {});
   const spell = (kind: string): string[] => parameters.filter((each) => each.kind === kind).map(spellArgument);
   const own = [name, ...spell("argument"), "[flags]", ...spell("passthrough")].join(" ");
@@ -45,14 +45,14 @@ function spellArgument({ kind, placeholder, required, repeats }: Parameter<unkno
   return required ? text : `[${text}]`;
 }
 
-function argumentRows(parameters: Parameters): [string, string][] {
+export function argumentRows(parameters: Parameters): [string, string][] {
   return Object.values(parameters).filter((each) => !isFlag(each)).map((each) => [
     each.placeholder ?? "",
     describe(each),
   ]);
 }
 
-function flagRows(parameters: Parameters): [string, string][] {
+export function flagRows(parameters: Parameters): [string, string][] {
   return Object.entries(parameters).filter(([, each]) => isFlag(each)).map(([key, each]) => [
     `${each.short ? `-${each.short},` : "   "} --${flagName(key)} ${each.placeholder ?? ""}`.trimEnd(),
     describe(each),
