@@ -39,6 +39,7 @@ export async function untilLoaded(api: Api, onPhase: (phase: LoadingPhase) => vo
     const { status, phase, failure } = await patiently(
       api,
       () => key ? askToWake({ ...api, key }, isFirst) : fetchHealth(api),
+      true,
     );
     if (status === "ready") return;
     if (failure) throw new EngineError(failure);
@@ -56,7 +57,7 @@ export async function untilLoaded(api: Api, onPhase: (phase: LoadingPhase) => vo
 /** Has a gate start its GPU, and waits only until it has heard that. */
 export async function startLoading(api: Api & { key: string }): Promise<void> {
   const signal = AbortSignal.any([...api.signal ? [api.signal] : [], AbortSignal.timeout(GATE_START_MS)]);
-  await patiently({ ...api, signal }, () => askToWake({ ...api, signal }, true));
+  await patiently({ ...api, signal }, () => askToWake({ ...api, signal }, true), true);
 }
 
 /**
@@ -89,23 +90,27 @@ async function tryTasks(api: Api, likeliest?: Task): Promise<Answer> {
   return { model };
 }
 
-/** Repeats a call for as long as its failure may pass by itself. */
-async function patiently<T>(api: Api, call: () => Promise<T>): Promise<T> {
+/**
+ * Repeats a call for as long as its failure may pass by itself.
+ *
+ * @param routeExists Whether every server has the route, so that a 404 can only mean an address that is not known yet.
+ */
+async function patiently<T>(api: Api, call: () => Promise<T>, routeExists = false): Promise<T> {
   for (let since: number | undefined;; await sleep(POLL_MS, api.signal)) {
     try {
       return await call();
     } catch (error) {
       since ??= Date.now();
-      if (!(error instanceof ApiError) || Date.now() - since >= patienceFor(error, api)) throw error;
+      if (!(error instanceof ApiError) || Date.now() - since >= patienceFor(error, api, routeExists)) throw error;
     }
   }
 }
 
-function patienceFor(error: ApiError, { key }: Api): number {
+function patienceFor(error: ApiError, { key }: Api, routeExists: boolean): number {
   const { status } = error;
   if (status === 429) return key || isSpendLimit(error) ? 0 : PATIENCE_MS;
   if (status === undefined || [408, 502, 503, 504].includes(status)) return PATIENCE_MS;
-  return status === 403 || status === 500 || (status === 404 && !key) ? SETTLING_MS : 0;
+  return status === 403 || status === 500 || (status === 404 && routeExists) ? SETTLING_MS : 0;
 }
 
 /** Whether it is Modal that refuses, as the workspace has reached its own limit. */

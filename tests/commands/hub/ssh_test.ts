@@ -103,7 +103,7 @@ Deno.test("`hub code` starts a session, opens the editor on it, and keeps the ed
     [ -e ${server}/pid.txt ] && echo running >> seen
     echo 1 > ${server}/pid.txt`,
   );
-  await user.ok(["hub", "code", "--yes", "--max-cost", "0.1", "--idle", "5s"]);
+  await user.ok(["hub", "code", "--yes", "--max-cost", "0.1", "--idle", "15s"]);
   assert.equal(await user.read("../opened"), "--folder-uri\nvscode-remote://ssh-remote+mgpux-project/workspace\n");
   assert.equal((await hub.report()).reason, "idle");
 

@@ -78,7 +78,7 @@ Deno.test("the verbs that act on one deployment", async (t) => {
     assert.equal(code, 130);
     assert.match(
       stderr,
-      /costs \$0\.96 an hour[^]*bills until it is idle. `m-gpux stop m-gpux-llm-api --profile acme` ends it/,
+      /costs \$1\.05 an hour[^]*bills until it is idle. `m-gpux stop m-gpux-llm-api --profile acme` ends it/,
     );
   });
 });

@@ -29,6 +29,7 @@ Deno.test("a quarter of a core is activity, unless it is Jupyter's own", async (
 import meter, types
 spent = 0
 worker = types.SimpleNamespace(pid=7, cpu_times=lambda: (spent, 0, 0, 0), memory_info=lambda: types.SimpleNamespace(rss=0))
+worker.cmdline = lambda: ["python"]
 meter.descendants = lambda: [worker]
 reader, result = meter.Meter(), []
 for cores, unwatched in [(0.2, None), (0.3, None), (0, None), (1, 7)]:

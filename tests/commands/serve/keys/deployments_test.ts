@@ -84,7 +84,7 @@ Deno.test("keys and several accounts", async (t) => {
     }
     await user.ok(["serve", "keys", "revoke", "guest"]);
     assert.deepEqual(await activeNames(modal, inLab), ["default"]);
-    assert.ok(modal.all("fu").every(({ requests }) => requests === 0));
+    assert.deepEqual([modal.all("ta"), modal.functionOf(modal.liveApps()[0]).requests], [[], 0]);
   });
 });
 

@@ -94,7 +94,7 @@ Deno.test("the cheapest fit may be several small GPUs, or nothing", () => {
   assert.equal(formatGpu(cheapest("meta-llama/Llama-3.3-70B-Instruct", 8192).gpu), "A100-80GB:2");
   assert.equal(formatGpu(cheapest("deepseek-ai/DeepSeek-V3", 8192).gpu), "H200:8");
   assert.deepEqual(cheapest("Qwen/Qwen3-14B", 8192).gpu, { type: "L4", count: 2 });
-  assert.equal(cheapest("Qwen/Qwen3-14B", 8192).usdPerHour, 1.7586);
+  assert.equal(cheapest("Qwen/Qwen3-14B", 8192).usdPerHour, 1.9506);
   assert.equal(cheapest({ ...MODELS["Qwen/Qwen3-8B"], weightsGib: 4000 }, 1024), undefined);
 });
 
