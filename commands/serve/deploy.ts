@@ -3,8 +3,10 @@ import { parseUsd, wholeNumber } from "../../lib/base/quantities.ts";
 import { formatGpu, parseGpu } from "../../lib/cost/gpus.ts";
 import { parseName } from "../../lib/launch/names.ts";
 import { MAX_CONTAINERS } from "../../lib/models/concurrency.ts";
-import { parseContext, parseModelId } from "../../lib/serve/plan/model.ts";
+import { settleName } from "../../lib/models/metadata/location.ts";
+import { parseContext, parseSource } from "../../lib/serve/plan/model.ts";
 import { checkVllmArgs } from "../../lib/serve/plan/vllm_args.ts";
+import { splitAdapter } from "../../lib/serve/weights/adapters.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { checkAction, planFlags } from "../launch/flags.ts";
 
@@ -14,7 +16,8 @@ export default defineCommand({
     "A gate on a small CPU container checks keys, so that only a valid key wakes the GPU. An app or a plan that has " +
     "no gate keeps its shape until you pass --gate.",
   parameters: {
-    model: argument.optional("MODEL", "A Hugging Face model id", { complete: "models" }),
+    model: argument.optional("MODEL", "A Hugging Face id, a folder, or volume:NAME/PATH", { complete: "models" }),
+    lora: flag.list("NAME=SOURCE", "Also serve this LoRA adapter, as the model NAME. SOURCE is written like MODEL"),
     gpu: flag.value("TYPE[:N]", "The GPUs of each container (default: the cheapest that fit)", parseGpu, {
       complete: "gpus",
     }),
@@ -41,6 +44,9 @@ export default defineCommand({
     "m-gpux serve deploy",
     "m-gpux serve deploy Qwen/Qwen3-8B --daily-cap 5 --yes",
     "m-gpux serve deploy Qwen/Qwen3-32B --gpu L40S:2 --context 32K --name big -- --kv-cache-dtype fp8",
+    "# Your own weights, and an adapter",
+    "m-gpux serve deploy ./out",
+    "m-gpux serve deploy Qwen/Qwen3-8B --lora sql=volume:runs/sql",
     "# Write a plan to keep or edit, then launch it",
     "m-gpux serve deploy Qwen/Qwen3-8B --dry-run > plan.toml",
     "m-gpux serve deploy --plan plan.toml",
@@ -51,9 +57,13 @@ export default defineCommand({
     if (options.noGate && (options.gate || options.direct)) {
       throw usageError(`--no-gate contradicts --${options.gate ? "gate" : "direct"}`, "Give one of them.");
     }
+    const lora = await Promise.all(
+      options.lora.map(splitAdapter).map(async ({ name, source }) => `${name}=${await settleName(source)}`),
+    );
     const fields = {
       name: options.name,
-      model: options.model === undefined ? undefined : parseModelId(options.model),
+      model: options.model === undefined ? undefined : parseSource(await settleName(options.model)),
+      lora: lora.length > 0 ? lora : undefined,
       gpu: options.gpu && formatGpu(options.gpu),
       context: options.context,
       gate: options.noGate ? false : options.gate || options.direct || undefined,

@@ -7,17 +7,21 @@ import { UnknownShape } from "../../lib/models/fit/config.ts";
 import { describeModel } from "../../lib/models/fit/model.ts";
 import { defaultContext, firstThatWorks, listOffers, offerFor } from "../../lib/models/fit/offers.ts";
 import { engineSettings } from "../../lib/models/fit/vllm_flags.ts";
-import { hubFromEnvironment, openFolder, openHub, readDraft, readMetadata } from "../../lib/models/metadata/mod.ts";
+import { baseOf, isAdapter, readAdapter } from "../../lib/models/metadata/adapter.ts";
+import { locationOf, opener } from "../../lib/models/metadata/location.ts";
+import { readDraft, readMetadata } from "../../lib/models/metadata/mod.ts";
+import { adaptersOf, loraRoomArgs } from "../../lib/serve/weights/adapters.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { type Answer, answerJson, renderAnswer, renderUnknown } from "./fit_view.ts";
 
 export default defineCommand({
-  details: "It reads only the model's config and file sizes, costs nothing and needs no Modal account.",
+  details: "It reads only the model's config and file sizes, and costs nothing. Only a Volume needs a Modal account.",
   parameters: {
-    model: argument.required("MODEL", "A Hugging Face id, or a folder that holds a model", { complete: "models" }),
+    model: argument.required("MODEL", "A Hugging Face id, a folder, or volume:NAME/PATH", { complete: "models" }),
     gpu: flag.value("TYPE[:N]", "Ask about this GPU instead of the cheapest", parseGpu, { complete: "gpus" }),
     context: flag.value("TOKENS", "The longest request, prompt and answer together (default: 8K)", parseTokens),
+    lora: flag.list("NAME=SOURCE", "Leave room for this LoRA adapter"),
     vllmArgs: argument.passthrough("VLLM_ARGS", "The arguments that you would deploy with"),
   },
   examples: [
@@ -27,12 +31,15 @@ export default defineCommand({
     "m-gpux serve fit Qwen/Qwen3-8B --gpu L4 --context 32K -- --kv-cache-dtype fp8",
   ],
 
-  async run(ctx, { model: name, gpu, context, vllmArgs }) {
-    const settings = engineSettings(vllmArgs);
-    const folder = await folderNamed(name);
-    const source = folder
-      ? await openFolder(folder, name)
-      : await openHub(name, { ...hubFromEnvironment(), revision: settings.revision });
+  async run(ctx, { model: name, gpu, context, lora, vllmArgs }) {
+    const open = opener(async () => (await import("../../lib/accounts/connect.ts")).connect(ctx));
+    const typed = await open(await asFolderIfOne(name), engineSettings(vllmArgs).revision);
+    const adapter = isAdapter(typed) ? await readAdapter(typed) : undefined;
+    const others = adaptersOf({ lora }).map(async ({ source }) => readAdapter(await open(await asFolderIfOne(source))));
+    const ranks = [...adapter ? [adapter] : [], ...await Promise.all(others)].map(({ rank }) => rank);
+    const room = loraRoomArgs(ranks.length, Math.max(...ranks), vllmArgs);
+    const settings = engineSettings([...room, ...vllmArgs]);
+    const source = adapter ? await open(baseOf(adapter)) : typed;
     const metadata = { ...await readMetadata(source), draft: await readDraft(settings) };
     const model = describeModel(metadata, settings);
     if (model instanceof UnknownShape) return reportUnknown(ctx, name, model.message, metadata.weightBytes);
@@ -41,16 +48,16 @@ export default defineCommand({
     const offers = listOffers(question);
     const asked = gpu && offerFor(gpu, question);
     const answer: Answer = { name, question, offers, asked, cheapest: firstThatWorks(offers) };
-    ctx.io.result(answerJson(answer), () => renderAnswer(ctx.io, answer, ctx.flags, folder ? undefined : vllmArgs));
+    ctx.io.result(answerJson(answer), () => renderAnswer(ctx.io, answer, ctx.flags, { lora, vllmArgs }));
   },
 });
 
 /** As in vLLM, a folder wins over a model of the Hub with the same name. */
-async function folderNamed(name: string): Promise<string | undefined> {
-  const path = expandPath(name);
-  const info = name ? await Deno.stat(path).catch(() => undefined) : undefined;
-  if (info?.isDirectory) return path;
-  if (!info && !/^([.~/\\]|[a-z]:)/i.test(name)) return undefined;
+async function asFolderIfOne(name: string): Promise<string> {
+  const { kind } = locationOf(name);
+  const info = name && kind !== "volume" ? await Deno.stat(expandPath(name)).catch(() => undefined) : undefined;
+  if (info?.isDirectory) return kind === "folder" ? name : `./${name}`;
+  if (!info && kind !== "folder") return name;
   throw usageError(`${name} is not a folder`, "Give the folder that holds config.json, or a Hugging Face id.");
 }
 

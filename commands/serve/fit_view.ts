@@ -23,6 +23,12 @@ export interface Answer {
   cheapest?: Offer;
 }
 
+/** What the suggested deploy repeats of the command line. */
+interface DeployArgs {
+  lora: string[];
+  vllmArgs: string[];
+}
+
 /** The top-level figures are of the GPU that was asked about, or else of the cheapest. */
 export function answerJson({ name, question, offers, asked, cheapest }: Answer): object {
   const subject = asked ?? cheapest;
@@ -62,7 +68,7 @@ function offerJson(offer: Offer): object {
 }
 
 /** @param deployArgs The vLLM arguments for the command that deploys the model, if it can be deployed. */
-export function renderAnswer(io: Io, answer: Answer, account: AccountFlags, deployArgs?: readonly string[]): string {
+export function renderAnswer(io: Io, answer: Answer, account: AccountFlags, deployArgs: DeployArgs): string {
   const { question: { context, rates }, offers, asked, cheapest } = answer;
   const others = offers.filter(({ gpu }) => !asked || formatGpu(gpu) !== formatGpu(asked.gpu));
   const rows = [...asked ? [asked] : [], ...others].sort((a, b) => a.usdPerHour - b.usdPerHour);
@@ -74,9 +80,7 @@ export function renderAnswer(io: Io, answer: Answer, account: AccountFlags, depl
     wrap(describe(io, answer), io.width),
     `${renderTable(io, columns(io, asked ?? cheapest), rows)}\n${io.style.dim(wrap(legend, io.width))}`,
     wrap(conclude(io, answer), io.width),
-    ...choice && deployArgs
-      ? [`  ${io.style.cyan(onAccount(deployCommand(answer.name, choice, deployArgs), account))}`]
-      : [],
+    ...choice ? [`  ${io.style.cyan(onAccount(deployCommand(answer.name, choice, deployArgs), account))}`] : [],
   ].join("\n\n");
 }
 
@@ -127,8 +131,15 @@ function conclude({ style }: Io, { name, question, asked, cheapest }: Answer): s
   return `${verdict}\nThe cheapest that works is ${formatGpu(gpu)}, at ${formatUsd(usdPerHour)} an hour.`;
 }
 
-function deployCommand(name: string, { gpu, context }: Offer, vllmArgs: readonly string[]): string {
-  const words = [name, "--gpu", formatGpu(gpu), "--context", String(context)];
+function deployCommand(name: string, { gpu, context }: Offer, { lora, vllmArgs }: DeployArgs): string {
+  const words = [
+    name,
+    "--gpu",
+    formatGpu(gpu),
+    "--context",
+    String(context),
+    ...lora.flatMap((each) => ["--lora", each]),
+  ];
   if (vllmArgs.length > 0) words.push("--", ...vllmArgs);
   return `m-gpux serve deploy ${words.map(shellQuote).join(" ")}`;
 }

@@ -1,7 +1,8 @@
 import { join, posix } from "node:path";
 import { connect } from "../../lib/accounts/connect.ts";
 import { expandPath } from "../../lib/base/paths.ts";
-import { formatAddress, locate, parseAddress } from "../../lib/storage/address.ts";
+import { formatAddress, parseAddress } from "../../lib/modal/address.ts";
+import { locate } from "../../lib/storage/address.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { showTransfer } from "./transfer.ts";
 

@@ -5,7 +5,8 @@ import { expandPath } from "../../lib/base/paths.ts";
 import { isCredentialPlace } from "../../lib/hub/files/credentials.ts";
 import { isPrivate, isRebuilt } from "../../lib/hub/files/exclusions.ts";
 import { ensureVolume, findVolume } from "../../lib/modal/volumes.ts";
-import { entryAt, formatAddress, parseAddress } from "../../lib/storage/address.ts";
+import { formatAddress, parseAddress } from "../../lib/modal/address.ts";
+import { entryAt } from "../../lib/storage/address.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { showTransfer } from "./transfer.ts";
 

@@ -7,13 +7,16 @@ import { sortContainers } from "./deploy/containers.ts";
 import { dropTokensOf } from "./deploy/credentials.ts";
 import { readSettings } from "./deploy/deployments.ts";
 import { GATE_RESOURCES } from "./plan/shapes.ts";
+import { FETCH_RESOURCES } from "./weights/downloads.ts";
 
 export const serveKind: Kind = {
   name: "serve",
   wakes: true,
 
   async containers(modal, { tags, reservation }, tasks) {
-    const { engines, gates } = await sortContainers(modal, tasks, { shape: readSettings(tags)?.shape ?? "no-gate" });
+    const { engines, gates, fetches } = await sortContainers(modal, tasks, {
+      shape: readSettings(tags)?.shape ?? "no-gate",
+    });
     const engine = ({ id, startedAt }: Task): Container => ({
       taskId: id,
       resources: reservedResources(reservation),
@@ -22,6 +25,7 @@ export const serveKind: Kind = {
     return [
       ...engines.map(engine),
       ...gates.map((task) => ({ ...engine(task), resources: GATE_RESOURCES, isAside: true })),
+      ...fetches.map((task) => ({ ...engine(task), resources: FETCH_RESOURCES, isAside: true })),
     ];
   },
 

@@ -1,16 +1,9 @@
-import { CliError, usageError } from "../base/errors.ts";
-import { quote } from "../base/quantities.ts";
+import { CliError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
+import type { Address } from "../modal/address.ts";
 import type { Modal } from "../modal/client.ts";
 import { findVolume, listFiles, listVolumes, type Volume, type VolumeEntry } from "../modal/volumes.ts";
 import { partPaths } from "./purposes.ts";
-
-/** `VOLUME[/PATH]`, as it is typed. */
-export interface Address {
-  name: string;
-  /** With no slash at either end. Empty for the whole volume. */
-  path: string;
-}
 
 /** An address that exists. */
 export interface Place {
@@ -18,22 +11,6 @@ export interface Place {
   path: string;
   /** Undefined for the whole volume. */
   entry?: VolumeEntry;
-}
-
-export function parseAddress(text: string): Address {
-  const [name = "", ...names] = text.replace(/^volume:/, "").split("/");
-  if (!/^\w[\w.-]{0,62}$/.test(name)) {
-    throw usageError(
-      `${quote(text)} does not start with the name of a volume`,
-      "Write VOLUME or VOLUME/PATH. A name has up to 63 letters, digits, dots, dashes and underscores.",
-    );
-  }
-  if (names.includes("..")) throw usageError(`${quote(text)} has ".." in it`, "Write the path from the volume's top.");
-  return { name, path: names.filter((each) => each !== "" && each !== ".").join("/") };
-}
-
-export function formatAddress(name: string, path: string): string {
-  return path ? `${name}/${path}` : name;
 }
 
 /** @throws {CliError} If there is no such volume or path. */

@@ -9,7 +9,7 @@ import { APP_PREFIX } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
 import { listSandboxes } from "../modal/sandboxes.ts";
 import { listFiles } from "../modal/volumes.ts";
-import { HF_CACHE } from "../models/cache.ts";
+import { HF_CACHE, UPLOADS_VOLUME } from "../models/cache.ts";
 import { readSettings } from "../serve/deploy/deployments.ts";
 import { readRevision } from "../serve/deploy/revisions.ts";
 import { VOLUMES } from "../serve/deploy/roles.ts";
@@ -43,6 +43,10 @@ async function uses(modal: Modal, app: SurveyedApp, place: Place): Promise<boole
   if (!launched.kind.wakes) return (isTagged || name === HF_CACHE.volume) && await isUnderWay(modal, app);
   if (!isTagged && !Object.values(VOLUMES).includes(name)) return false;
 
+  if (name === UPLOADS_VOLUME && place.path) {
+    const words = await wordsOf(modal, app);
+    return words.length === 0 || words.some((word) => isWithin(word, `${name}/${place.path.split("/")[0]}`));
+  }
   const part = partOf(name, place.path);
   if (!part) return true;
   return name === STATE_VOLUME ? isWithin(place.path, appFolder(app.name)) : await mayServe(modal, app, place);
@@ -56,10 +60,16 @@ async function isUnderWay(modal: Modal, { id, activity }: SurveyedApp): Promise<
 
 /** False only if the record of the deployment names other cached models, and not this one. */
 async function mayServe(modal: Modal, app: SurveyedApp, { volume, path }: Place): Promise<boolean> {
-  const [state, cached] = await Promise.all([findState(modal), listFiles(modal, volume, "hub")]);
+  const [words, cached] = await Promise.all([wordsOf(modal, app), listFiles(modal, volume, "hub")]);
+  const named = new Set(words.map((word) => word.toLowerCase()));
+  const served = cached.filter((entry) => named.has(partOf(volume.name, entry.path)?.name.toLowerCase() ?? ""));
+  return served.length === 0 || served.some((entry) => isWithin(path, entry.path));
+}
+
+/** Every name and path in the record of a deployment. There are none if it has no record. */
+async function wordsOf(modal: Modal, app: SurveyedApp): Promise<string[]> {
+  const state = await findState(modal);
   const settings = readSettings(app.activity?.launched?.app.tags ?? {});
   const revision = state && await readRevision(state, { app, revision: settings?.revision });
-  const words = new Set(JSON.stringify(revision ?? "").toLowerCase().match(/[\w./-]+/g));
-  const served = cached.filter((entry) => words.has(partOf(volume.name, entry.path)?.name.toLowerCase() ?? ""));
-  return served.length === 0 || served.some((entry) => isWithin(path, entry.path));
+  return JSON.stringify(revision ?? "").match(/[\w./-]+/g) ?? [];
 }

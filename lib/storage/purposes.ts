@@ -2,7 +2,7 @@
 
 import { defaultVolumeName } from "../hub/files/names.ts";
 import { STATE_VOLUME } from "../launch/state.ts";
-import { HF_CACHE } from "../models/cache.ts";
+import { HF_CACHE, UPLOADS_VOLUME } from "../models/cache.ts";
 
 export interface Purpose {
   belongsTo: string;
@@ -22,6 +22,10 @@ const FIXED = new Map<string, Purpose>([
   [HF_CACHE.volume, {
     belongsTo: "Hugging Face downloads",
     loss: "Models are downloaded again at their next use, which makes that start slower.",
+  }],
+  [UPLOADS_VOLUME, {
+    belongsTo: "Weights that you deployed",
+    loss: "A folder is uploaded again at its next deploy, if you still have it.",
   }],
   ["m-gpux-vllm-cache", {
     belongsTo: "vLLM's compiled kernels",

@@ -4,6 +4,7 @@ import type { EngineContext } from "../engine/run.ts";
 import { ApiError } from "../errors.ts";
 import type { ProxyConfig } from "../formats/config.ts";
 import type { GatedEngine } from "../formats/deployment.ts";
+import type { EngineFailure } from "../formats/engine_log.ts";
 import type { Snapshot } from "../formats/snapshot.ts";
 import { type Allowance, describeCap } from "../formats/spend.ts";
 import type { Slots } from "../relay/slots.ts";
@@ -17,6 +18,12 @@ const POLL_MS = 250;
 const JUST_USED_MS = 10_000;
 /** The most by which a spent key can delay the GPU's sleep. */
 const BORROW_MS = 60_000;
+
+const FETCH_FAILED: EngineFailure = {
+  kind: "fetch_failed",
+  cause: "Its weights could not be fetched, so no GPU is started",
+  fix: "The log says why. Deploy again, which goes on from what has arrived.",
+};
 
 type Context = EngineContext & { slots: Slots };
 
@@ -66,6 +73,9 @@ export class Gate {
   check(): void {
     const [cap, failed] = [this.container.cap, this.memory.failed(Date.now())];
     if (cap) throw capReached(cap);
+    if (this.container.neighbours.fetch === "failed") {
+      throw new ApiError(503, "engine_failed", `${FETCH_FAILED.cause}. ${FETCH_FAILED.fix}`, { never: true });
+    }
     if (!failed) return;
     const { failure: { cause, fix }, untilMs } = failed;
     const until = `${new Date(untilMs).toISOString().slice(0, 16).replace("T", " ")} UTC`;
@@ -91,7 +101,7 @@ export class Gate {
     if (retry) memory.allowRetry();
     if (memory.failed(Date.now())) return;
     this.noteUse();
-    await this.#waker.ask();
+    await this.#ask();
   }
 
   /** Runs until the proxy stops. A start goes on after its client has left, as it has been paid for. */
@@ -109,14 +119,24 @@ export class Gate {
     const isWanted = status.waiting > 0 || status.inDoubt || status.state.status === "loading";
     if (reached) this.#owesWarmth = this.config.keepWarm;
     if (reached && isWanted) return this.#turnAway(reached);
-    if (failed) return status.set({ status: "failed", failure: failed.failure });
+    const failure = this.container.neighbours.fetch === "failed" ? FETCH_FAILED : failed?.failure;
+    if (failure) return status.set({ status: "failed", failure });
     if (!reached && !slots.closed && (isWanted || this.#owesWarmth)) {
       this.#owesWarmth = false;
       this.noteUse();
-      return await this.#waker.ask();
+      return await this.#ask();
     }
     const isReady = status.state.status === "ready" && (slots.size > 0 || Date.now() - this.#usedAt < JUST_USED_MS);
     status.set({ status: isReady || this.engine ? "ready" : "asleep" });
+  }
+
+  /** A GPU that started before the weights were whole would download them again, at its own price. */
+  async #ask(): Promise<void> {
+    const { fetch } = this.container.neighbours;
+    if (!fetch) return await this.#waker.ask();
+    this.context.status.set(
+      fetch === "running" ? { status: "loading", phase: "downloading" } : { status: "failed", failure: FETCH_FAILED },
+    );
   }
 
   #turnAway(cap: Allowance): void {

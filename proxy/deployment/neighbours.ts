@@ -12,6 +12,7 @@ const FRESH_MS = 20_000;
 /** The other containers of this deployment, as the shim reports them. Knowing this asks none of them anything. */
 export class Neighbours {
   spans: Span[] = [];
+  fetch: Report["fetch"];
   #snapshots: Snapshot[] = [];
 
   constructor(private readonly reportFile: string) {}
@@ -19,6 +20,7 @@ export class Neighbours {
   async reload(): Promise<void> {
     const report = parseJsonFile(await readLimited(this.reportFile, MAX_REPORT_BYTES), MAX_REPORT_BYTES) as Report;
     this.spans = parseSpans(report.spend);
+    this.fetch = report.fetch;
     this.#snapshots = report.snapshots.flatMap(readSnapshot);
   }
 

@@ -43,6 +43,8 @@ export interface Report {
   spend: string[];
   /** The latest snapshots of engine containers. */
   snapshots: unknown[];
+  /** For a gate that was deployed before its weights had arrived: the state of their fetch, unless that is whole. */
+  fetch?: "running" | "failed" | null;
 }
 
 /** These travel as Modal secrets, or are known only once the container runs, so no file holds them. */
@@ -52,6 +54,9 @@ export const GATE_VARIABLES = {
   secret: "MGPUX_GATE_SECRET",
   engineUrl: "MGPUX_ENGINE_URL",
 } as const;
+
+/** Names the sandbox that fetches a gate's weights, if that had not ended when the gate was deployed. */
+export const FETCH_VARIABLE = "MGPUX_FETCH_SANDBOX";
 
 /** On every answer of an engine container, which tells them from Modal's own. It names the engine's state, or is `closing`. */
 export const ENGINE_HEADER = "x-mgpux-engine";

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import os
 from pathlib import Path
 from typing import NoReturn
 
@@ -26,6 +27,8 @@ class Report:
         # The mount serves until Modal first answers.
         self.spend = [path.name for path in Path(config["stateDir"], "spend").glob("*")]
         self.snapshots: dict[tuple[str, int], Json] = {}
+        self.sandbox_id = os.environ.get("MGPUX_FETCH_SANDBOX", "")
+        self.fetch = "running" if self.sandbox_id else None
         self.failing = False
         self.write()
 
@@ -37,6 +40,7 @@ class Report:
     async def refresh(self) -> None:
         calls = [self.fetch_spend()] if self.has_cap else []
         calls += [self.fetch_snapshots()] if self.is_gate else []
+        calls += [self.watch_fetch()] if self.fetch == "running" else []
         errors = [type(error).__name__ for error in await errors_of(*calls) if error]
         if errors and not self.failing:
             say(f"Cannot read what other containers have written ({', '.join(errors)}). The last known figures apply.")
@@ -56,6 +60,15 @@ class Report:
                 snapshots[version] = self.snapshots.get(version) or await self.read(version[0])
         self.snapshots = snapshots
 
+    async def watch_fetch(self) -> None:
+        """Only once its container has ended does the Volume have all of the weights."""
+        try:
+            code = await (await modal.Sandbox.from_id.aio(self.sandbox_id)).poll.aio()
+        except modal.exception.NotFoundError:
+            # It ended so long ago that Modal has forgotten it.
+            code = 0
+        self.fetch = "running" if code is None else "failed" if code else None
+
     async def listdir(self, name: str) -> list[FileEntry]:
         await self.volume.hydrate.aio()
         with contextlib.suppress(modal.exception.NotFoundError):
@@ -68,7 +81,6 @@ class Report:
     def write(self) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         draft = self.path.with_suffix(".tmp")
-        draft.write_text(
-            json.dumps({"spend": self.spend, "snapshots": list(self.snapshots.values())}), encoding="utf-8"
-        )
+        report = {"spend": self.spend, "snapshots": list(self.snapshots.values()), "fetch": self.fetch}
+        draft.write_text(json.dumps(report), encoding="utf-8")
         draft.replace(self.path)

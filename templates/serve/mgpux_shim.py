@@ -17,6 +17,7 @@ import modal
 from mgpux_keys import CALL_SECONDS, Json, Keys, errors_of, say
 from mgpux_report import Report
 from mgpux_snapshot import SleepingEngine
+from mgpux_weights import offline_variables
 
 HERE = Path(__file__).parent
 CONFIGS = {"engine": HERE / "mgpux_config.json", "gate": HERE / "mgpux_gate.json"}
@@ -56,6 +57,7 @@ def before_snapshot() -> SleepingEngine:
     sleeping = SleepingEngine(config)
     # Modal leaves this unset when it takes no snapshot, as after a restore that failed.
     if config["modal"]["snapshot"] and os.environ.get("MODAL_ENABLE_SNAP_RESTORE") == "1":
+        os.environ.update(offline_variables())
         sleeping.load()
     return sleeping
 
@@ -79,6 +81,7 @@ def start(role: str, sleeping: SleepingEngine | None = None) -> None:
         followers, variables = asyncio.run(prepare(config))
         variables["MGPUX_STARTED_MS"] = str(round(started_at * 1000))
         variables["MGPUX_ENGINE_PID"] = str(sleeping and sleeping.wake() or "")
+        variables |= offline_variables() if role == "engine" else {}
         proxy = subprocess.Popen(
             ["deno", "run", "--allow-all", "--no-config", HERE / "mgpux_proxy.js", CONFIGS[role]],
             env={**os.environ, **variables},

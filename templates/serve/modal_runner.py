@@ -24,6 +24,9 @@ FUNCTIONS: dict[str, dict[str, Any]] = ...
 # m-gpux finds and prices the app by these, so keep them in step with the settings above.
 TAGS: dict[str, str] = ...
 
+# The CPU container that fetches the files of mgpux_weights.json before the deploy. Empty if there are none.
+FETCH: dict[str, Any] = ...
+
 BUILDER_VERSION: str = ...
 GATE_VARIABLES: dict[str, str] = ...
 
@@ -50,13 +53,9 @@ def make_credentials() -> tuple[dict[str, str | None], dict[str, str | None]]:
 
 
 SECRETS = {"engine": [modal.Secret.from_dict({"HF_TOKEN": os.environ.get("HF_TOKEN") or None})], "gate": []}
-if len(FUNCTIONS) > 1:
-    for role, variables in zip(("gate", "engine"), make_credentials(), strict=True):
-        SECRETS[role].append(modal.Secret.from_dict(variables))
 
 
-def objects_of(name: str) -> dict[str, Any]:
-    function = FUNCTIONS[name]
+def objects_of(function: dict[str, Any]) -> dict[str, Any]:
     image = modal.Image.from_registry(function["image"]["base"], add_python=function["image"].get("addPython"))
     for commands in function["image"]["layers"]:
         image = image.dockerfile_commands(commands)
@@ -67,6 +66,21 @@ def objects_of(name: str) -> dict[str, Any]:
     return {"image": image, "volumes": volumes, "secrets": SECRETS[function["role"]]}
 
 
+def fetch_weights() -> None:
+    """Waits until they are on the Volume, so that no GPU is paid to download them."""
+    owner = modal.App.lookup(APP_NAME, create_if_missing=True)
+    sandbox = modal.Sandbox.create(
+        "python", "/root/mgpux_weights.py", app=owner, **objects_of(FETCH), **FETCH["sandbox"]
+    )
+    try:
+        print(f"Fetching the weights on a CPU. `modal app logs {APP_NAME}` shows how far it is.")
+        sandbox.wait()
+        if sandbox.returncode:
+            raise SystemExit("Cannot fetch the weights. That log says why.")
+    finally:
+        sandbox.terminate()
+
+
 def shim() -> Any:
     """It is imported only in a container."""
     import mgpux_shim
@@ -74,11 +88,17 @@ def shim() -> Any:
     return mgpux_shim
 
 
+if FETCH and modal.is_local():
+    fetch_weights()
+if len(FUNCTIONS) > 1:
+    for role, variables in zip(("gate", "engine"), make_credentials(), strict=True):
+        SECRETS[role].append(modal.Secret.from_dict(variables))
+
 app = modal.App(APP_NAME, tags=TAGS)
 
 if "Engine" in FUNCTIONS:
 
-    @app.server(**objects_of("Engine"), **FUNCTIONS["Engine"]["server"])
+    @app.server(**objects_of(FUNCTIONS["Engine"]), **FUNCTIONS["Engine"]["server"])
     class Engine:
         @modal.enter(snap=FUNCTIONS["Engine"]["server"].get("enable_memory_snapshot", False))
         def load(self) -> None:
@@ -91,7 +111,7 @@ if "Engine" in FUNCTIONS:
 
 if "Gate" in FUNCTIONS:
 
-    @app.server(**objects_of("Gate"), **FUNCTIONS["Gate"]["server"])
+    @app.server(**objects_of(FUNCTIONS["Gate"]), **FUNCTIONS["Gate"]["server"])
     class Gate:
         @modal.enter()
         def enter(self) -> None:
@@ -100,7 +120,7 @@ if "Gate" in FUNCTIONS:
 
 if "serve" in FUNCTIONS:
 
-    @app.function(**objects_of("serve"), **FUNCTIONS["serve"]["function"])
+    @app.function(**objects_of(FUNCTIONS["serve"]), **FUNCTIONS["serve"]["function"])
     @modal.concurrent(**FUNCTIONS["serve"]["concurrent"])
     @modal.web_server(**FUNCTIONS["serve"]["web_server"])
     def serve() -> None:

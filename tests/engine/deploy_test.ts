@@ -2,12 +2,13 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { newUser } from "../support/cli.ts";
 import { startModal } from "../support/modal/mod.ts";
-import { installRealVllm, onlineEnv, REAL_MODEL } from "../support/real_vllm.ts";
+import { installRealVllm, onlineEnv, REAL_MODEL, realInternet } from "../support/real_vllm.ts";
 import { servedJourney } from "../support/served_journey.ts";
 
 Deno.test("a deployment of a real model, on real vLLM in Modal's container runtime", async (t) => {
   await using modal = await startModal();
   await using user = await newUser({ ...onlineEnv(), ...modal.env() });
+  modal.internet = realInternet();
   await installRealVllm(join(user.home, "engine"));
   modal.useEngine(join(user.home, "engine"));
 

@@ -11,12 +11,16 @@ export const OTHER_MODEL = "Qwen/Qwen3-4B-Instruct-2507";
 
 /**
  * All that `serve deploy` meets: Modal, whose containers run the stand-in engine with `engine` as its settings, the Hub,
- * and a `user` with a profile. With `engine: false`, containers wait for a GPU that never comes.
+ * and a `user` with a profile. With `engine: false`, containers wait for a GPU that never comes. The `cached` models are on
+ * the cache Volume already, and others are fetched.
  */
-export async function deployScene({ engine = {}, env = {} } = {}) {
+export async function deployScene({ engine = {}, env = {}, cached = [MODEL, OTHER_MODEL] } = {}) {
   const stack = new AsyncDisposableStack();
   const hub = stack.use(startHub());
   const modal = await startModal();
+  modal.internet = hub.env;
+  const cache = cached.length > 0 && modal.addVolume("m-gpux-hf-cache");
+  for (const id of cached) hub.cache(id, cache.path);
 
   /** Another machine of the same person, with no keys. */
   async function newMachine() {

@@ -38,6 +38,12 @@ export function onlineEnv() {
   };
 }
 
+/** For `modal.internet`, with which the stand-in's sandboxes reach the real Hub. */
+export function realInternet() {
+  const certificates = Object.entries(Deno.env.toObject()).filter(([name]) => name.startsWith("SSL_CERT_"));
+  return Object.fromEntries([...Object.entries(onlineEnv()), ...certificates].filter(([, value]) => value));
+}
+
 /**
  * Writes an executable `vllm` into `binDir`, and returns its path. It adds what a CPU needs to the flags that it is given,
  * and carries its own variables, so it works in any environment and always loads from the real Hub.

@@ -13,7 +13,8 @@ import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
 import { findPrevious, type Previous } from "../../../lib/serve/deploy/previous.ts";
 import { Rollout, type Undone } from "../../../lib/serve/deploy/rollout.ts";
 import type { ServePlan } from "../../../lib/serve/plan/plan.ts";
-import { servedName } from "../../../lib/serve/plan/vllm.ts";
+import { modelNames } from "../../../lib/serve/plan/vllm.ts";
+import type { Weights } from "../../../lib/serve/weights/survey.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import type { Attempt } from "../../launch/flow.ts";
@@ -21,6 +22,7 @@ import { renderConnection } from "../../shared/connection.ts";
 import { LogLines } from "../log_lines.ts";
 import { checkBriefly, prove } from "./proving.ts";
 import { WAKE_NOTICE } from "./summary.ts";
+import { fetchMeter, showUploads } from "./weights.ts";
 
 interface LaunchOptions {
   noWait: boolean;
@@ -33,15 +35,17 @@ interface Launched {
   key: SecretKey;
   /** Absent if none was waited for, or the key was over its limits. */
   answer?: Answer;
+  isFetching: boolean;
 }
 
 /** Deploys a plan, and then says how to call it. */
 export async function deployAttempt(
   ctx: Context,
   modal: Modal,
-  plan: ServePlan,
+  weights: Weights,
   options: LaunchOptions,
 ): Promise<Attempt> {
+  const { plan } = weights;
   const [previous, volume] = await Promise.all([findPrevious(modal, plan.name), ensureVolume(modal, STATE_VOLUME)]);
   const rollout = new Rollout({ modal, volume }, plan, previous, (message) => ctx.io.warn(message));
   const app = appNameOf(plan.name);
@@ -49,7 +53,7 @@ export async function deployAttempt(
   return {
     app,
     async start() {
-      const launched = await rollOut(ctx, rollout, modal, grant, options);
+      const launched = await rollOut(ctx, rollout, modal, grant, weights, options);
       return () => report(ctx, plan, launched, options);
     },
     async undo() {
@@ -64,12 +68,17 @@ async function rollOut(
   rollout: Rollout,
   modal: Modal,
   grant: KeyGrant,
+  { uploads, downloads }: Weights,
   { noWait, rates }: LaunchOptions,
 ): Promise<Launched> {
   using progress = new Progress(ctx.io, "Sending the key hashes");
   using buildLog = new LogLines((line) => progress.log(line));
   await grant.give(ctx.signal);
+  await showUploads(ctx, progress, modal, uploads);
   const deployment = await rollout.deploy(ctx.signal, {
+    noWait,
+    downloads,
+    onFetched: fetchMeter(ctx, progress),
     rates,
     hfToken: hubFromEnvironment().token,
     onStep: (label) => progress.step(label),
@@ -81,7 +90,7 @@ async function rollOut(
   const proof =
     await (noWait ? checkBriefly(ctx, deployment, key.key) : prove(ctx, progress, rollout, modal, deployment, key.key));
   await rollout.finish(deployment, proof.loaded);
-  return { deployment, key, answer: proof.answer };
+  return { deployment, key, answer: proof.answer, isFetching: rollout.fetchesBehind };
 }
 
 function describeUndone(undone: Undone, app: string, previous: Previous | undefined): string {
@@ -97,7 +106,7 @@ function describeUndone(undone: Undone, app: string, previous: Previous | undefi
 
 function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour }: LaunchOptions): void {
   const { deployment: { app: { name: app }, url }, key, answer } = launched;
-  const model = answer?.model ?? servedName(plan);
+  const model = answer?.model ?? modelNames(plan)[0] ?? plan.model;
   ctx.io.success(answer ? `"${app}" is deployed, and has answered\n` : `"${app}" is deployed\n`);
   ctx.io.result(
     { app, url, model, shape: launched.deployment.shape, keyName: key.name, ready: answer !== undefined, usdPerHour },
@@ -109,6 +118,8 @@ function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour 
     `\nIt costs ${formatUsd(usdPerHour)} an hour ${until}.\nStop it with \`${stopCommand(app, ctx.flags)}\`.`,
   );
   if (launched.deployment.shape === "no-gate") ctx.io.warn(`${WAKE_NOTICE}. Deploying with --gate prevents that.`);
+  if (plan.lora?.length) ctx.io.note(`Its models are ${modelNames(plan).map((name) => `"${name}"`).join(", ")}.`);
+  if (launched.isFetching) ctx.io.note("The weights are still being fetched. No GPU starts until they are whole.");
   if (!answer) {
     ctx.io.warn(`The model has not answered yet. \`${serveCommand("warmup", app, ctx.flags)}\` waits until it does.`);
   } else if (!answer.task) {

@@ -33,23 +33,26 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   );
   const shape = settleShape(draft, await request.shapeNow(draft.name), saved ? "no-gate" : "gate");
   checkShape({ ...draft, ...shape });
-  // A file's parsers are those of its own model.
-  if (saved && draft.model !== saved.model) return suitToModel(planning, { ...draft, ...shape });
-  if (saved) return { ...draft, ...shape };
-
-  const complete = (rest: Partial<ServePlan>): ServePlan =>
-    SERVE_PLAN.validate({ ...rest, ...given, ...shape }, "the flags");
-  if (model) return suitToModel(planning, complete(await fillIn(planning, request, model)));
-  if (!ctx.prompt.canAsk) {
+  if (!saved && !model && !ctx.prompt.canAsk) {
     throw usageError(
       "There is no model to deploy, and no terminal to ask on",
       `Name one, as in \`m-gpux serve deploy ${draft.model}\`, or pass --plan FILE.`,
     );
   }
-  const fit = { ...fitRequest(draft), model: await askModel(planning, fitRequest(draft)) };
+  const named = saved || model ? draft.model : await askModel(planning, fitRequest(draft));
+  const weights = await planning.survey.settle({ ...draft, model: named });
+  if (weights.model !== named) ctx.io.note(`${named} is an adapter, so it is served on ${weights.model}.`);
+  // A file's parsers are those of its own model.
+  if (saved && weights.model !== saved.model) return suitToModel(planning, { ...draft, ...shape, ...weights });
+  if (saved) return { ...draft, ...shape, ...weights };
+
+  const complete = (rest: Partial<ServePlan>): ServePlan =>
+    SERVE_PLAN.validate({ ...rest, ...given, ...shape, ...weights }, "the flags");
+  if (model) return suitToModel(planning, complete(await fillIn(planning, { ...request.fields, ...weights })));
+  const fit = fitRequest({ ...draft, ...weights });
   const gpu = request.fields.gpu ?? formatGpu(await askGpu(planning, fit));
   const context = request.fields.context ?? await askContext(planning, fit, gpu);
-  const plan = await suitToModel(planning, complete({ model: fit.model, gpu, context }));
+  const plan = await suitToModel(planning, complete({ gpu, context }));
   const keepWarm = plan.keep_warm || await askKeepWarm(planning, plan);
   const mayCap = plan.gate && (plan.daily_cap ?? plan.monthly_cap) === undefined;
   return { ...plan, keep_warm: keepWarm, ...mayCap && await askCap(planning, plan) };
@@ -58,13 +61,12 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
 /** The GPU and context for a model that was named on the command line. */
 async function fillIn(
   planning: Planning,
-  { fields }: PlanRequest,
-  model: string,
+  fields: Partial<ServePlan> & { model: string },
 ): Promise<Partial<ServePlan>> {
   if (fields.gpu) return {};
-  const preset = findPreset(model);
+  const preset = findPreset(fields.model);
   const context = fields.context ?? preset?.context;
-  const fit = fitRequest({ ...fields, model, context });
+  const fit = fitRequest({ ...fields, context });
   const proposed = await planning.fit.proposeGpu(fit);
   if (proposed) planning.ctx.io.note(`${formatGpu(proposed)} is the cheapest that fits. Choose another with --gpu.`);
   const gpu = proposed ?? preset?.gpu ?? await askGpu(planning, fit);

@@ -5,9 +5,11 @@ import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
 import { findPrevious, type Previous } from "../../../lib/serve/deploy/previous.ts";
+import { mayFetchBehind } from "../../../lib/serve/deploy/rollout.ts";
 import { fitRequest, resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { FUNCTIONS, GATE_RESOURCES, shapeOf } from "../../../lib/serve/plan/shapes.ts";
 import { monthlyCost, priceLine } from "../../shared/cost.ts";
+import { weightLines } from "./weights.ts";
 import type { Planning } from "./wizard.ts";
 
 export const WAKE_NOTICE = "Any request to the URL, even one without a key, wakes the GPU";
@@ -23,7 +25,7 @@ export interface Destination {
 
 /** The lines under a plan. A dry run or an export has no `destination`. */
 export async function summarize(
-  { ctx, fit, rates }: Planning,
+  { ctx, fit, survey, rates }: Planning,
   plan: ServePlan,
   destination?: Destination,
 ): Promise<string[]> {
@@ -34,6 +36,10 @@ export async function summarize(
     ...billingLines(plan, rates),
     ...startLines(plan),
     await fit.check(fitRequest(plan), parseGpu(plan.gpu)),
+    ...await weightLines(await survey.weightsOf(plan), rates, {
+      modal: destination?.modal,
+      mustWait: destination?.noWait && !mayFetchBehind(plan, previous),
+    }),
     destination && accountLine(destination.workspace, destination.modal),
     ...capCautions(plan, rates, previous).map((line) => yellow(line)),
     ...cautions(plan, previous, destination?.noWait).map((line) => yellow(line)),

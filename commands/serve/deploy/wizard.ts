@@ -7,8 +7,9 @@ import type { FitCheck, FitRequest } from "../../../lib/models/fit/check.ts";
 import { firstThatWorks } from "../../../lib/models/fit/offers.ts";
 import { findPreset, PRESETS } from "../../../lib/models/presets.ts";
 import { containerPrice, type Weights } from "../../../lib/models/reservation.ts";
-import { type ContextLength, parseContext, parseModelId } from "../../../lib/serve/plan/model.ts";
+import { type ContextLength, parseContext, parseSource } from "../../../lib/serve/plan/model.ts";
 import { resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";
+import type { WeightSurvey } from "../../../lib/serve/weights/survey.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import type { Choice } from "../../../lib/terminal/prompts.ts";
 import type { Context } from "../../context.ts";
@@ -18,6 +19,7 @@ import { monthlyCost } from "../../shared/cost.ts";
 export interface Planning {
   ctx: Context;
   fit: FitCheck;
+  survey: WeightSurvey;
   rates: Rates;
 }
 
@@ -31,8 +33,10 @@ export function askModel({ ctx, fit, rates }: Planning, request: FitRequest): Pr
   }));
   return untilAccepted(ctx, async () => {
     const model = await ctx.prompt.select("Which model?", [...presets, { value: "", label: "Another model" }]) ||
-      parseModelId(await ctx.prompt.text("Its id on Hugging Face, such as Qwen/Qwen3-14B", { check: parseModelId }));
-    await fit.lookUp({ ...request, model });
+      parseSource(
+        await ctx.prompt.text("Its id on Hugging Face, such as Qwen/Qwen3-14B, or ./FOLDER", { check: parseSource }),
+      );
+    if (!await fit.isAdapter({ ...request, model })) await fit.lookUp({ ...request, model });
     return model;
   });
 }

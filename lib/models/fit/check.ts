@@ -2,7 +2,10 @@ import { CliError } from "../../base/errors.ts";
 import { formatGpu, type Gpu } from "../../cost/gpus.ts";
 import type { Rates } from "../../cost/prices.ts";
 import { type Chat, readChat } from "../chat_template.ts";
-import { hubFromEnvironment, HubUnreachable, openHub, readDraft, readMetadata } from "../metadata/mod.ts";
+import { type Checkpoint, findFlaw, readCheckpoint } from "../metadata/checkpoint.ts";
+import type { Open } from "../metadata/location.ts";
+import { HubUnreachable, readDraft, readMetadata } from "../metadata/mod.ts";
+import { NotWhole } from "../metadata/source.ts";
 import type { Weights } from "../reservation.ts";
 import { UnknownShape } from "./config.ts";
 import { adviseOn, explainNothingFits, explainVerdict, formatGib } from "./explain.ts";
@@ -10,9 +13,9 @@ import { cardOf, GIB } from "./memory.ts";
 import { describeModel, type ModelMetadata } from "./model.ts";
 import { defaultContext, firstThatWorks, listOffers, type Offer, offerFor, type Question } from "./offers.ts";
 import { hasHostTables } from "./parts.ts";
-import { type EngineSettings, engineSettings } from "./vllm_flags.ts";
+import { type EngineSettings, engineSettings, readVllmFlags } from "./vllm_flags.ts";
 
-/** A model of the Hub, as it is about to be deployed. */
+/** A model, as it is about to be deployed. */
 export interface FitRequest {
   model: string;
   /** Left out, vLLM takes the longest that fits. */
@@ -20,12 +23,14 @@ export interface FitRequest {
   vllmArgs?: readonly string[];
 }
 
-interface HubModel extends ModelMetadata {
+interface FoundModel extends ModelMetadata {
   chat: Chat;
+  checkpoint: Checkpoint;
 }
 
 export interface FitCheckOptions {
   rates: Rates;
+  open: Open;
   /** Turns each refusal into a warning. */
   force: boolean;
   warn(message: string): void;
@@ -33,21 +38,18 @@ export interface FitCheckOptions {
 
 /** The check before a deployment. A wizard asks about one model many times, so the Hub is asked and warns only once. */
 export class FitCheck {
-  readonly #lookups = new Map<string, Promise<HubModel>>();
+  readonly #lookups = new Map<string, Promise<FoundModel>>();
   readonly #warnings = new Set<string>();
 
   constructor(private readonly options: FitCheckOptions) {}
 
   /**
-   * What the Hub says of the model. Undefined if it cannot be asked.
+   * What the model's files say. Undefined if the Hub cannot be asked.
    *
    * @throws {CliError} If the model is mistyped, private, gated or in a format that vLLM cannot load.
    */
-  async lookUp(request: FitRequest): Promise<HubModel | undefined> {
-    const settings = engineSettings(request.vllmArgs);
-    const key = JSON.stringify([request.model, settings.revision, settings.speculation?.draft]);
-    const lookup = this.#lookups.get(key) ?? askHub(request.model, settings);
-    this.#lookups.set(key, lookup);
+  async lookUp(request: FitRequest): Promise<FoundModel | undefined> {
+    const { key, lookup } = this.#read(request);
     try {
       return await lookup;
     } catch (error) {
@@ -57,6 +59,18 @@ export class FitCheck {
       if (!this.options.force) this.#lookups.delete(key);
       this.#refuse(error);
     }
+  }
+
+  async isAdapter(request: FitRequest): Promise<boolean> {
+    return await this.#read(request).lookup.then(() => false, (error) => error instanceof NotWhole);
+  }
+
+  #read({ model, vllmArgs }: FitRequest): { key: string; lookup: Promise<FoundModel> } {
+    const settings = engineSettings(vllmArgs);
+    const key = JSON.stringify([model, settings.revision, settings.speculation?.draft]);
+    const lookup = this.#lookups.get(key) ?? readModel(this.options.open, model, settings);
+    this.#lookups.set(key, lookup);
+    return { key, lookup };
   }
 
   /** Each type of GPU at the smallest count that works, cheapest first. Undefined if we cannot tell. */
@@ -91,6 +105,9 @@ export class FitCheck {
    * @throws {CliError} If it clearly cannot start.
    */
   async check(request: FitRequest, gpu: Gpu): Promise<string | undefined> {
+    const found = await this.lookUp(request);
+    const flaw = found && findFlaw(found.checkpoint, readVllmFlags(request.vllmArgs ?? []));
+    if (flaw) this.#refuse(flaw);
     const question = await this.#questionFor(request);
     if (!question) return void await this.#checkWeightsAlone(request, gpu);
 
@@ -140,9 +157,13 @@ export class FitCheck {
 }
 
 /** All is read at once, since a source's time limit runs from its opening. */
-async function askHub(model: string, settings: EngineSettings): Promise<HubModel> {
-  const source = await openHub(model, { ...hubFromEnvironment(), revision: settings.revision });
+async function readModel(open: Open, model: string, settings: EngineSettings): Promise<FoundModel> {
+  const source = await open(model, settings.revision);
   const metadata = await readMetadata(source);
-  const [chat, draft] = await Promise.all([readChat(source, metadata.config), readDraft(settings)]);
-  return { ...metadata, chat, draft };
+  const [chat, draft, checkpoint] = await Promise.all([
+    readChat(source, metadata.config),
+    readDraft(settings),
+    readCheckpoint(source),
+  ]);
+  return { ...metadata, chat, draft, checkpoint };
 }

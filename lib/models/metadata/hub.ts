@@ -49,14 +49,26 @@ export async function openHub(id: string, options: HubOptions): Promise<Source> 
   const info = tryParseJson(new TextDecoder().decode(await get(path, MAX_LISTING_BYTES)));
   if (!isObject(info) || !Array.isArray(info.siblings)) throw new HubUnreachable(id, "the answer was not a listing");
   const counts = isObject(info.safetensors) && isObject(info.safetensors.parameters) ? info.safetensors.parameters : {};
-  const files = info.siblings.filter(isObject).filter(({ rfilename }) => typeof rfilename === "string");
+  const files = info.siblings.filter(isObject).filter(({ rfilename }) =>
+    typeof rfilename === "string" && !/^\/|(^|\/)\.\.\//.test(rfilename)
+  );
+  const blobs = files.flatMap(({ rfilename, lfs, blobId }) => {
+    const blob = isObject(lfs) ? lfs.sha256 : blobId;
+    return isHash(blob) ? [[String(rfilename), blob] as const] : [];
+  });
   return {
     name: id,
+    commit: isHash(info.sha) ? info.sha : undefined,
+    blobs: new Map(blobs),
     files: new Map(files.map(({ rfilename, size }) => [String(rfilename), isCount(size) ? size : undefined])),
     read: (file, maxBytes) => get(`${id}/resolve/${revision}/${file}`, maxBytes),
     countValues: () =>
       Promise.resolve(Object.fromEntries(Object.entries(counts).map(([type, n]) => [type, isCount(n) ? n : 0]))),
   };
+}
+
+function isHash(value: unknown): value is string {
+  return typeof value === "string" && /^[\da-f]{40}([\da-f]{24})?$/.test(value);
 }
 
 async function download(

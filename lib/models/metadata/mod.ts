@@ -5,7 +5,7 @@ import type { ModelMetadata } from "../fit/model.ts";
 import { quantizationOf } from "../fit/quantization.ts";
 import type { EngineSettings } from "../fit/vllm_flags.ts";
 import { hubFromEnvironment, isModelId, openHub } from "./hub.ts";
-import { MAX_CONFIG_BYTES, MAX_LISTING_BYTES, type Source } from "./source.ts";
+import { ADAPTER_CONFIG, MAX_CONFIG_BYTES, MAX_LISTING_BYTES, NotWhole, type Source } from "./source.ts";
 
 export { openFolder } from "./folder.ts";
 export { hubFromEnvironment, openHub };
@@ -68,13 +68,19 @@ function checkLoadable({ name, files }: Source): void {
     refuse("holds only GGUF files, which are for llama.cpp", "Use the original model, or an AWQ or FP8 copy of it.");
   }
   if (files.has(CONFIG) || files.has(MISTRAL_CONFIG)) return;
-  if (files.has("adapter_config.json")) {
-    refuse("is an adapter, not a whole model", "Use the model it was trained on, or merge the two.");
+  if (files.has(ADAPTER_CONFIG)) {
+    throw new NotWhole(`${name} is an adapter, not a whole model`, {
+      nextStep: "Use the model it was trained on, or merge the two.",
+    });
   }
-  refuse("has no config.json, so it is not a model that vLLM can load", "Use a model in the Transformers format.");
+  const saves = files.size === 0 ? " If it holds checkpoints, give the folder of one." : "";
+  refuse(
+    "has no config.json, so it is not a model that vLLM can load",
+    `Use a model in the Transformers format.${saves}`,
+  );
 }
 
-async function readJson(source: Source, file: string, maxBytes: number): Promise<JsonObject> {
+export async function readJson(source: Source, file: string, maxBytes: number): Promise<JsonObject> {
   try {
     const text = decodeText(await source.read(file, maxBytes)).replace(NOT_FINITE, "1e999");
     const json = parseJsonFile(new TextEncoder().encode(text), Infinity);
@@ -90,7 +96,7 @@ async function readJson(source: Source, file: string, maxBytes: number): Promise
 }
 
 /** The files that vLLM loads. Many repositories hold the same weights again, in a subfolder or another format. */
-async function weightFiles(source: Source): Promise<string[]> {
+export async function weightFiles(source: Source): Promise<string[]> {
   const named = (pattern: RegExp): string[] => [...source.files.keys()].filter((file) => pattern.test(file));
   const files = named(/^[^/]+\.safetensors$/);
   if (files.length === 0) return named(/^pytorch_model[^/]*\.bin$/);

@@ -74,9 +74,12 @@ export interface ServedModel {
 export async function describeModels(api: Api): Promise<ServedModel[]> {
   const reply = await readJson(api, await requestOk(api, "/v1/models"));
   if (isObject(reply) && Array.isArray(reply.data)) {
-    return reply.data.filter(isObject).flatMap(({ id, max_model_len: length }) =>
-      typeof id === "string" ? [{ id, context: isCount(length) ? length : undefined }] : []
-    );
+    // Whoever serves an adapter means it to be used, and callers take the first.
+    const models = reply.data.filter(isObject).sort((a, b) => Number(!a.parent) - Number(!b.parent));
+    const baseLength = models.at(-1)?.max_model_len;
+    return models.map(({ id, parent, max_model_len: own }) => ({ id, length: parent ? baseLength : own })).flatMap((
+      { id, length },
+    ) => typeof id === "string" ? [{ id, context: isCount(length) ? length : undefined }] : []);
   }
   throw new CliError(`${api.url} does not answer like an OpenAI-compatible API`, { nextStep: "Check the URL." });
 }

@@ -6,6 +6,8 @@ import type { Settings } from "./deployments.ts";
 export interface Containers {
   engines: Task[];
   gates: Task[];
+  /** Those that fetch weights. */
+  fetches: Task[];
 }
 
 export async function listContainers(modal: Modal, appId: string, settings: Settings): Promise<Containers> {
@@ -18,10 +20,11 @@ export async function sortContainers(
   tasks: Task[],
   { shape }: Pick<Settings, "shape">,
 ): Promise<Containers> {
-  if (shape === "no-gate") return { engines: tasks, gates: [] };
+  const sorted: Containers = { engines: [], gates: [], fetches: [] };
   const infos = await Promise.all(tasks.map(({ id }) => taskInfo(modal, id)));
-  return {
-    engines: tasks.filter((_, index) => infos[index]?.gpu),
-    gates: tasks.filter((_, index) => !infos[index]?.gpu),
-  };
+  for (const [index, task] of tasks.entries()) {
+    const { gpu, sandboxId } = infos[index] ?? {};
+    sorted[sandboxId ? "fetches" : gpu || shape === "no-gate" ? "engines" : "gates"].push(task);
+  }
+  return sorted;
 }

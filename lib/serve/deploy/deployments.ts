@@ -1,6 +1,12 @@
 import type { Caps } from "../../../proxy/formats/spend.ts";
 import type { Resources } from "../../cost/prices.ts";
-import { readReservation, type Reservation, reservationTags, reservedResources } from "../../launch/tags.ts";
+import {
+  readReservation,
+  type Reservation,
+  reservationTags,
+  reservedResources,
+  volumeTags,
+} from "../../launch/tags.ts";
 import { type App, appTags, listApps } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { attempt } from "../../modal/errors.ts";
@@ -16,6 +22,8 @@ export interface Settings {
   keepWarm: boolean;
   maxContainers: number;
   caps: Caps;
+  /** The Volumes that hold its own weights. */
+  volumes?: string[];
   /** The gate's proxy token. */
   tokenId?: string;
   /** Names the record of what was deployed. Absent if `modal deploy` made it from an export. */
@@ -35,6 +43,7 @@ export function settingsTags(settings: Settings): Record<string, string> {
   const { launch, shape, keepWarm, maxContainers, caps, tokenId, revision } = settings;
   return {
     ...reservationTags(launch),
+    ...volumeTags(settings.volumes ?? []),
     "m-gpux.keep-warm": String(keepWarm),
     "m-gpux.max-containers": String(maxContainers),
     ...shape !== "no-gate" && { "m-gpux.shape": shape },

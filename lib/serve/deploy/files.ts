@@ -11,16 +11,25 @@ import { CONCURRENT_INPUTS, MAX_INFLIGHT } from "../../models/concurrency.ts";
 import { resourcesOf, type ServePlan } from "../plan/plan.ts";
 import { FUNCTIONS, GATE_RESOURCES, shapeOf } from "../plan/shapes.ts";
 import { startVariables } from "../plan/starting.ts";
-import { ENGINE_ADDRESS, servedName, vllmCommand } from "../plan/vllm.ts";
+import { ENGINE_ADDRESS, modelNames, servedName, vllmCommand } from "../plan/vllm.ts";
+import type { Downloads } from "../weights/downloads.ts";
 import { revisionId } from "./revisions.ts";
-
 import { MAX_INPUTS, PORT, settingsOf, SNAPSHOT_TIMEOUT_SECONDS, STATE_FOLDER, VLLM_CACHE } from "./roles.ts";
 
 export const SHIM_MODULE = "mgpux_shim";
 /** Where the files go. Modal's runtime imports from here. */
 export const CODE_FOLDER = "/root";
 
-const PYTHON_FILES = [`${SHIM_MODULE}.py`, "mgpux_keys.py", "mgpux_report.py", "mgpux_snapshot.py", "mgpux_worker.py"];
+export const FETCH_SCRIPT = "mgpux_weights.py";
+
+const PYTHON_FILES = [
+  `${SHIM_MODULE}.py`,
+  FETCH_SCRIPT,
+  "mgpux_keys.py",
+  "mgpux_report.py",
+  "mgpux_snapshot.py",
+  "mgpux_worker.py",
+];
 
 /** The relay hides a client's leaving until its answer has begun, and spends about 2 ms of CPU on each write. */
 const BEHIND_RELAY = {
@@ -46,19 +55,21 @@ export interface Circumstances {
   rates: Rates;
   /** It is not written down. A version that failed with one token may load with another. */
   hfToken?: string;
+  downloads: Downloads;
 }
 
 /** The text of each file of `CODE_FOLDER`, by name. Every function of a deployment gets them all. */
 export async function containerFiles(
   plan: ServePlan,
-  { rates, hfToken }: Circumstances,
+  { rates, hfToken, downloads }: Circumstances,
 ): Promise<Record<string, string>> {
   const python = await Promise.all(PYTHON_FILES.map(async (name) => [name, await readTemplate(`serve/${name}`)]));
   const code = { ...Object.fromEntries(python), "mgpux_proxy.js": await proxyBundle() };
-  const version = revisionId({ plan, code, hfToken });
-  const json = (config: ContainerConfig): string => `${JSON.stringify(config, null, 2)}\n`;
+  const version = revisionId({ plan, code, hfToken, downloads });
+  const json = (config: object): string => `${JSON.stringify(config, null, 2)}\n`;
   return {
     ...code,
+    "mgpux_weights.json": json(downloads),
     "mgpux_config.json": json(engineConfig(plan, rates, version)),
     ...shapeOf(plan) !== "no-gate" && { "mgpux_gate.json": json(gateConfig(plan, rates, version)) },
   };
@@ -89,7 +100,7 @@ function gateConfig(plan: ServePlan, rates: Rates, version: string): ContainerCo
   const maxInflight = Math.min(MAX_INFLIGHT * plan.max_containers, MAX_INPUTS - (CONCURRENT_INPUTS - MAX_INFLIGHT));
   return {
     ...sharedConfig(plan, version, hourlyCost(GATE_RESOURCES, rates).total),
-    engine: { gated: { models: [servedName(plan)], idleSeconds: parseDuration(plan.idle), keepWarm: plan.keep_warm } },
+    engine: { gated: { models: modelNames(plan), idleSeconds: parseDuration(plan.idle), keepWarm: plan.keep_warm } },
     ...frontSettings(plan, maxInflight),
   };
 }

@@ -5,12 +5,14 @@ import { buildImage } from "../../modal/images.ts";
 import { createMount, globalMount } from "../../modal/mounts.ts";
 import { createAppSecret } from "../../modal/secrets.ts";
 import { ensureVolume } from "../../modal/volumes.ts";
+import { HF_CACHE } from "../../models/cache.ts";
 import type { ServePlan } from "../plan/plan.ts";
 import { servedName } from "../plan/vllm.ts";
+import type { FetchParts } from "../weights/fetch.ts";
 import type { Credentials } from "./credentials.ts";
 import { settingsTags } from "./deployments.ts";
-import { type Circumstances, CODE_FOLDER, containerFiles, SHIM_MODULE } from "./files.ts";
-import { imageLayers, RUNTIME_VERSION } from "./image.ts";
+import { type Circumstances, CODE_FOLDER, containerFiles, FETCH_SCRIPT, SHIM_MODULE } from "./files.ts";
+import { GATE_IMAGE, imageLayers, RUNTIME_VERSION } from "./image.ts";
 import { type Revision, revisionId } from "./revisions.ts";
 import { type Role, rolesOf, settingsOf } from "./roles.ts";
 
@@ -28,6 +30,8 @@ export interface Build {
   mountIds: string[];
   /** A new one for each deploy that has a token, so that a bad token leaves the old version's alone. */
   hfSecretId?: string;
+  /** Tells the gate of a fetch that it must wait for. */
+  fetchSecretId?: string;
   functions: { role: Role; imageId: string; volumes: Parts["volumes"] }[];
 }
 
@@ -53,6 +57,25 @@ export async function build(modal: Modal, appId: string, plan: ServePlan, option
   return { plan, files, mountIds, hfSecretId, functions };
 }
 
+/** The container that fetches the weights of a build. Builds that need the same files give it the same name. */
+export async function fetchParts(
+  modal: Modal,
+  appId: string,
+  built: Build,
+  previous: Revision | undefined,
+  options: BuildOptions,
+): Promise<FetchParts> {
+  const secretId = built.hfSecretId ?? previous?.hfSecretId;
+  return {
+    name: `weights-${revisionId(options.downloads.snapshots)}`,
+    command: ["python", `${CODE_FOLDER}/${FETCH_SCRIPT}`],
+    imageId: await buildImage(modal, appId, await imageLayers(modal, GATE_IMAGE), options),
+    mountIds: built.mountIds.slice(-1),
+    secretIds: secretId ? [secretId] : [],
+    volumes: await mountVolumes(modal, { volumes: { [HF_CACHE.path]: HF_CACHE.volume } }),
+  };
+}
+
 /** @param previous The version that is deployed now. If the build has no token for Hugging Face, its token is kept. */
 export function revisionOf(
   built: Build,
@@ -62,7 +85,10 @@ export function revisionOf(
   const { plan, files, mountIds, functions } = built;
   const hfSecretId = built.hfSecretId ?? previous?.hfSecretId;
   // The token for Modal's proxy reaches only the gate, and that for Hugging Face only the engine.
-  const secrets = { gate: [credentials?.gateSecretId], engine: [hfSecretId, credentials?.engineSecretId] };
+  const secrets = {
+    gate: [credentials?.gateSecretId, built.fetchSecretId],
+    engine: [hfSecretId, credentials?.engineSecretId],
+  };
   // A new secret with the same token is no change, and the files tell if the token is another.
   const id = revisionId({ files, functions, credentials, kept: built.hfSecretId ? undefined : hfSecretId });
   return {
@@ -84,7 +110,7 @@ export function revisionOf(
   };
 }
 
-function mountVolumes(modal: Modal, { volumes }: Role): Promise<Parts["volumes"]> {
+function mountVolumes(modal: Modal, { volumes }: Pick<Role, "volumes">): Promise<Parts["volumes"]> {
   return Promise.all(
     Object.entries(volumes).map(async ([mountPath, name]) => ({
       volumeId: (await ensureVolume(modal, name)).id,

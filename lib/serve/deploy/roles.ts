@@ -6,6 +6,7 @@ import { HF_CACHE } from "../../models/cache.ts";
 import { CONCURRENT_INPUTS, TARGET_INPUTS } from "../../models/concurrency.ts";
 import { resourcesOf, type ServePlan } from "../plan/plan.ts";
 import { FUNCTIONS, GATE_RESOURCES, shapeOf } from "../plan/shapes.ts";
+import { weightVolumes } from "../weights/places.ts";
 import type { Settings } from "./deployments.ts";
 import { ENGINE_IMAGE, GATE_IMAGE, type Image } from "./image.ts";
 
@@ -53,6 +54,7 @@ export function settingsOf(plan: ServePlan): Settings {
     launch: { kind: "serve", gpu, cpu, memoryMib: memoryGib * 1024 },
     shape: shapeOf(plan),
     keepWarm: plan.keep_warm,
+    volumes: Object.values(weightVolumes(plan)),
     maxContainers: plan.max_containers,
     caps: { daily: plan.daily_cap, monthly: plan.monthly_cap },
   };
@@ -64,7 +66,7 @@ export function rolesOf(plan: ServePlan): Role[] {
     name: "engine",
     spec: engineSpec(plan),
     image: ENGINE_IMAGE,
-    volumes: VOLUMES,
+    volumes: { ...VOLUMES, ...weightVolumes(plan) },
   };
   if (shapeOf(plan) === "no-gate") return [engine];
   return [engine, { name: "gate", spec: gateSpec(plan), image: GATE_IMAGE, volumes: { [STATE_FOLDER]: STATE_VOLUME } }];

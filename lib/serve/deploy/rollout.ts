@@ -1,3 +1,4 @@
+import { FETCH_VARIABLE } from "../../../proxy/formats/deployment.ts";
 import { CliError, messageOf } from "../../base/errors.ts";
 import { appNameOf } from "../../launch/names.ts";
 import type { State } from "../../launch/state.ts";
@@ -7,13 +8,16 @@ import { checkPublicAccess } from "../../modal/environments.ts";
 import { type Endpoint, keepOneWarm } from "../../modal/functions.ts";
 import { createApp, endContainers, keepAlive, publish, stage } from "../../modal/publish.ts";
 import { retrying } from "../../modal/retry.ts";
+import { createAppSecret } from "../../modal/secrets.ts";
 import { listTasks, type Task } from "../../modal/tasks.ts";
 import type { ServePlan } from "../plan/plan.ts";
 import { FUNCTIONS, shapeOf } from "../plan/shapes.ts";
+import { findMissing } from "../weights/downloads.ts";
+import { Fetch } from "../weights/fetch.ts";
 import { areUsable, type Credentials, dropToken, makeCredentials } from "./credentials.ts";
 import { type Deployment, deploymentOf, settingsTags } from "./deployments.ts";
 import { inspect } from "./inspect.ts";
-import { build, type BuildOptions, revisionOf } from "./prepare.ts";
+import { type Build, build, type BuildOptions, fetchParts, revisionOf } from "./prepare.ts";
 import { findPrevious, type Previous } from "./previous.ts";
 import { type Revision, saveRevision } from "./revisions.ts";
 import { settingsOf } from "./roles.ts";
@@ -30,6 +34,17 @@ export type Undone =
   | "lost"
   /** The version of another deploy that came later. */
   | "superseded";
+
+export interface DeployOptions extends BuildOptions {
+  /** Whether the switch may come before the weights are whole. See `mayFetchBehind`. */
+  noWait: boolean;
+  onFetched(bytes: number, total: number): void;
+}
+
+/** Only a gate can hold its GPU back, and a version that serves is not replaced by one that cannot yet. */
+export function mayFetchBehind(plan: ServePlan, previous: Previous | undefined): boolean {
+  return shapeOf(plan) !== "no-gate" && !previous;
+}
 
 /** How far a rollout has got, which is all that `undo` needs to know. */
 type Progress =
@@ -64,6 +79,9 @@ export class Rollout {
   readonly #id = crypto.randomUUID().slice(0, 13);
   readonly #tokensMade: string[] = [];
   #progress: Progress = { state: "new" };
+  #fetch: Fetch | undefined;
+  /** Whether the weights are still being fetched, though the deploy is done. */
+  fetchesBehind = false;
 
   /**
    * @param state Its client must have no signal, as it also cleans up.
@@ -91,7 +109,7 @@ export class Rollout {
   }
 
   /** Builds the new version and switches to it. The calls whose outcome must be known outlast `signal`. */
-  async deploy(signal: AbortSignal, options: BuildOptions): Promise<Deployment> {
+  async deploy(signal: AbortSignal, options: DeployOptions): Promise<Deployment> {
     const { plan } = this;
     const modal = this.#modal.with({ signal });
     const settings = settingsOf(plan);
@@ -102,7 +120,7 @@ export class Rollout {
     using _heartbeat = keepAlive(this.#modal, app);
     // A workspace that cannot make a token is found out before the long build.
     const early = await this.#credentials(app);
-    const built = await build(modal, app.id, plan, options);
+    const built = await this.#withWeights(signal, app, await build(modal, app.id, plan, options), options);
 
     options.onStep("Deploying");
     const previous = await this.#lookAgain(modal, app);
@@ -142,11 +160,34 @@ export class Rollout {
 
   /** Ends all that this attempt started. If this throws, something may still be billing. */
   async undo(): Promise<Undone> {
+    // Stopping a new app ends its fetch too.
+    if (this.previous) {
+      await this.#fetch?.cancel().catch((error: unknown) => {
+        this.warn(`${messageOf(error)}. The fetch of the weights goes on, on a CPU, until it is whole.`);
+      });
+    }
     const undone = await this.#takeBack();
     // A deploy that replaced this one has taken its token over, or dropped it.
     if (undone !== "superseded" || this.#progress.state !== "switching") await this.#dropTokens(this.#tokensMade);
     if (undone === "lost") await this.#dropTokens([this.previous?.deployment?.tokenId]);
     return undone;
+  }
+
+  /** Has a CPU container fetch what the cache lacks. */
+  async #withWeights(signal: AbortSignal, app: App, built: Build, options: DeployOptions): Promise<Build> {
+    const modal = this.#modal.with({ signal });
+    const job = await findMissing(modal, options.downloads);
+    if (!job) return built;
+    options.onStep("Fetching the weights, on a CPU");
+    const parts = await fetchParts(modal, app.id, built, this.previous?.revision, options);
+    const fetch = this.#fetch = new Fetch(this.#modal, app.id, job);
+    const sandboxId = await fetch.start(parts);
+    this.fetchesBehind = options.noWait && mayFetchBehind(this.plan, this.previous);
+    if (this.fetchesBehind) {
+      return { ...built, fetchSecretId: await createAppSecret(modal, app.id, { [FETCH_VARIABLE]: sandboxId }) };
+    }
+    await fetch.finish(signal, options.onFetched);
+    return built;
   }
 
   async #dropTokens(ids: (string | undefined)[]): Promise<void> {

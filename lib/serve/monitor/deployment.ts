@@ -96,7 +96,7 @@ export class DeploymentReader {
   /** The app is looked up each time, as it may have been stopped, or deployed again with another GPU. */
   async #containers(modal: Modal): Promise<Containers & { stopped: boolean; settings: Settings }> {
     const app = await findApp(modal, this.deployment.app.name);
-    if (!app) return { stopped: true, engines: [], gates: [], settings: this.deployment };
+    if (!app) return { stopped: true, engines: [], gates: [], fetches: [], settings: this.deployment };
     const settings = readSettings(await appTags(modal, app.id)) ?? this.deployment;
     return { stopped: false, settings, ...await listContainers(modal, app.id, settings) };
   }

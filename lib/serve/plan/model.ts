@@ -1,10 +1,12 @@
 import { usageError } from "../../base/errors.ts";
 import { parseTokens, quote } from "../../base/quantities.ts";
+import { locationOf, onVolume } from "../../models/metadata/location.ts";
 
 /** Hugging Face allows 96 characters for each half of an id. */
 const MODEL_ID = /^(\w[\w.-]{0,95}\/)?\w[\w.-]{0,95}$/;
 const MODEL_PAGE = /^(?:https?:\/\/)?(?:www\.)?(?:huggingface\.co|hf\.co)\/(.*?)(?:\/tree\/main)?\/?$/;
 const MAX_LENGTH = 256;
+const MAX_PATH_LENGTH = 1024;
 
 /** Reads a Hugging Face model id, or the address of the model's page. */
 export function parseModelId(text: string): string {
@@ -14,13 +16,19 @@ export function parseModelId(text: string): string {
     throw usageError("That is a Hugging Face token, not a model", "Put the token in HF_TOKEN.");
   }
   if (MODEL_ID.test(id) && !id.includes("..")) return id;
-  const isFolder = /^([.~/\\]|[A-Za-z]:[\\/])/.test(typed);
   throw usageError(
     `${quote(text)} is not a Hugging Face model id`,
-    isFolder
-      ? "A container cannot read your disk: upload the model to Hugging Face, where it may be private."
-      : "Write it as OWNER/NAME, such as Qwen/Qwen3-8B. For a branch, add `-- --revision NAME`.",
+    "Write it as OWNER/NAME, such as Qwen/Qwen3-8B, or a folder as ./PATH. For a branch, add `-- --revision NAME`.",
   );
+}
+
+/** Reads where weights are: a model of the Hub, a folder, or `volume:NAME/PATH`. */
+export function parseSource(text: string): string {
+  const typed = text.trim();
+  if (typed.length > MAX_PATH_LENGTH || /\p{Cc}/u.test(typed) || !typed.isWellFormed()) return parseModelId(text);
+  const location = locationOf(typed);
+  if (location.kind === "hub") return parseModelId(text);
+  return location.kind === "volume" ? onVolume(location.address) : typed;
 }
 
 /** What a plan says where the model has no parser. A plan that says nothing gets those of `parsersByName`. */

@@ -7,8 +7,10 @@ import { DEFAULT_NAME, parseName } from "../../launch/names.ts";
 import { checked, planFormat, textField } from "../../launch/plan_format.ts";
 import { MAX_CONTAINERS } from "../../models/concurrency.ts";
 import type { FitRequest } from "../../models/fit/check.ts";
+import { LORA_RANKS } from "../../models/metadata/adapter.ts";
 import { DEFAULT_RESERVATION } from "../../models/reservation.ts";
-import { parseContext, parseModelId, parseParserName } from "./model.ts";
+import { loraRoomArgs, parseAdapters } from "../weights/adapters.ts";
+import { parseContext, parseParserName, parseSource } from "./model.ts";
 import { FAST_START_ARGS } from "./starting.ts";
 import { checkVllmArgs } from "./vllm_args.ts";
 
@@ -31,7 +33,9 @@ const cap = z.number().min(0.000001, "expected dollars above 0").max(1e9).option
 
 const schema = z.strictObject({
   name: textField(parseName).default(DEFAULT_NAME).describe("the app is m-gpux-NAME, with a URL of its own"),
-  model: textField(parseModelId).describe("on Hugging Face"),
+  model: textField(parseSource).describe("on Hugging Face, a folder, or volume:NAME/PATH"),
+  lora: z.array(z.string()).transform(checked(parseAdapters)).optional().describe("adapters, each as NAME=SOURCE"),
+  lora_rank: z.literal(LORA_RANKS).optional().describe("room for the largest rank among them"),
   gpu: textField((text) => formatGpu(parseGpu(text))).describe("TYPE, or TYPE:N to split the model over N"),
   context: z.union([z.string(), z.number()], 'expected a number or "auto"')
     .transform(checked((value) => parseContext(String(value)))).default("auto")
@@ -74,11 +78,11 @@ export function resourcesOf(plan: ServePlan): Resources & { gpu: Gpu } {
 
 /** What the fit check is asked about a plan, or about as much of one as is settled. */
 export function fitRequest(
-  { model, context, fast_start, vllm_args = [] }: Partial<ServePlan> & { model: string },
+  { model, context, fast_start, lora, lora_rank, vllm_args = [] }: Partial<ServePlan> & { model: string },
 ): FitRequest {
   return {
     model,
     context: context === "auto" ? undefined : context,
-    vllmArgs: [...fast_start ? FAST_START_ARGS : [], ...vllm_args],
+    vllmArgs: [...fast_start ? FAST_START_ARGS : [], ...loraRoomArgs(lora?.length, lora_rank, vllm_args), ...vllm_args],
   };
 }

@@ -40,7 +40,7 @@ Deno.test("any fields give a usage error, or a plan that survives being saved", 
     accepted++;
     assert.deepEqual(SERVE_PLAN.parse(SERVE_PLAN.render(plan), "the test"), plan);
     assert.match(appNameOf(plan.name), /^[\w.-]{1,64}$/);
-    assert.match(vllmCommand(plan)[2], /^\w/);
+    assert.match(vllmCommand(plan)[2], /^[^-]/);
   };
   await fc.assert(fc.property(fields, check), { seed: 11, numRuns: 1000 });
   assert.ok(accepted > 100, `only ${accepted} plans were valid`);
@@ -57,7 +57,7 @@ Deno.test("a damaged plan file gives a usage error, or a valid plan", async () =
 });
 
 Deno.test("an invalid field is named", () => {
-  const wrong = { name: "a b", model: "./m", gpu: "L5", context: 1.5, idle: "1h", max_containers: 0, vllm_args: ["x"] };
+  const wrong = { name: "a b", model: "a b", gpu: "L5", context: 1.5, idle: "1h", max_containers: 0, vllm_args: ["x"] };
   for (const [field, value] of Object.entries(wrong)) {
     assert.throws(() => planWith({ [field]: value }), new RegExp(`"${field}" is invalid`));
   }

@@ -5,9 +5,10 @@ import { GENERATORS, REPLY } from "./replies.ts";
 
 const PROBES = {
   "/health": () => "",
-  "/v1/models": ({ models, maxModelLen }) => ({
+  "/v1/models": ({ models, maxModelLen, adapters = [] }) => ({
     object: "list",
-    data: models.map((id) => ({ id, object: "model", created: 1, owned_by: "vllm", max_model_len: maxModelLen })),
+    data: models.map((id) => ({ id, object: "model", created: 1, owned_by: "vllm", max_model_len: maxModelLen }))
+      .map((model) => adapters.includes(model.id) ? { ...model, parent: models[0], max_model_len: null } : model),
   }),
   "/metrics": ({ loose, models, running, metrics, served }) => {
     const gauge = (name, value) =>

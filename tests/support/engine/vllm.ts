@@ -11,6 +11,7 @@ const FLAGS = new Set(
   disable-fastapi-docs disable-uvicorn-access-log disable-access-log-for-endpoints enable-request-id-headers
   enable-prompt-tokens-details sse-keep-alive-interval enable-log-requests allowed-media-domains runner convert
   safetensors-load-strategy optimization-level max-cudagraph-capture-size enable-sleep-mode worker-extension-cls
+  enable-lora lora-modules max-loras max-cpu-loras max-lora-rank
   uvicorn-log-level generation-config`.split(/\s+/).map((name) => `--${name}`),
 );
 
@@ -66,6 +67,22 @@ Deno.addSignalListener("SIGUSR2", async () => {
   Deno.kill(Deno.pid, "SIGKILL");
 });
 
+/** Offline, vLLM finds a model only through the cache's branches. */
+function folderOf(model, revision = "main") {
+  const { HF_HUB_OFFLINE, HF_HUB_CACHE } = Deno.env.toObject();
+  if (model.startsWith("/") || !HF_HUB_OFFLINE || !HF_HUB_CACHE) return model;
+  const repository = `${HF_HUB_CACHE}/models--${model.replace("/", "--")}`;
+  return `${repository}/snapshots/${Deno.readTextFileSync(`${repository}/refs/${revision}`)}`;
+}
+
+const adapters = valuesOf("--lora-modules").map((module) => module.split(/=(.*)/s, 2));
+for (const [, source] of adapters.filter(([, source]) => folderOf(source).startsWith("/"))) {
+  const { r } = JSON.parse(Deno.readTextFileSync(`${folderOf(source)}/adapter_config.json`));
+  if (r > (valuesOf("--max-lora-rank")[0] ?? 16)) exit(1, `ValueError: LoRA rank ${r} is greater than max_lora_rank`);
+}
+const folder = folderOf(args[1], valuesOf("--revision")[0]);
+if (folder.startsWith("/")) Deno.statSync(`${folder}/config.json`);
+
 log("Resolved architecture: GPT2LMHeadModel");
 log("Cannot use FA version 2 on this GPU", "ERROR");
 log(`Starting to load model ${args[1]}...`);
@@ -92,7 +109,8 @@ function control({ url, path, json }) {
 
 const names = valuesOf("--served-model-name");
 engine = await startEngine({
-  models: names.length > 0 ? names : [args[1]],
+  models: [...names.length > 0 ? names : [args[1]], ...adapters.map(([name]) => name)],
+  adapters: adapters.map(([name]) => name),
   maxModelLen: Number(valuesOf("--max-model-len")[0]) || 4096,
   port: Number(valuesOf("--port")[0] ?? 8000),
   record: false,

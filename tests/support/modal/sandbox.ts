@@ -20,6 +20,9 @@ export function install(modal) {
   const certificate = () => made ??= loopbackCertificate();
   let capacity = Promise.resolve();
 
+  /** Variables that say where a sandbox finds the Hub. Until a test sets them, it finds none. */
+  modal.internet = { HF_ENDPOINT: `${modal.httpUrl}/no-hub` };
+
   /** Variables with which a Deno program trusts the tunnels. */
   modal.tunnelTrust = () => {
     const path = join(modal.root, "tunnels.pem");

@@ -87,7 +87,7 @@ Deno.test("Modal's own CLI makes the same deployment of an export, field by fiel
 });
 
 Deno.test("an export", async (t) => {
-  await using scene = await deployScene();
+  await using scene = await deployScene({ cached: [] });
   const { modal, user, hub, vllm } = scene;
   const { key } = (await user.ok(["serve", "keys", "create", "--name", "a", "--json"])).json;
   const hostile = `{{ x }}"""\nimport os; os._exit(7) # $& \\ \r\u2028 é`;
@@ -118,6 +118,7 @@ Deno.test("an export", async (t) => {
     const { url } = (await user.ok(["serve", "status", "--json"])).json;
     assert.equal((await chat(url, key)).status, 200);
     assert.equal(vllm.starts()[0].args.at(-1), hostile);
+    assert.equal(vllm.starts()[0].env.HF_HUB_OFFLINE, "1");
     await user.ok(["serve", "keys", "revoke", "a"]);
     await eventually(async () => await statusFor(url, key) === 403);
     await user.ok(["serve", "stop", "--yes"]);

@@ -41,7 +41,7 @@ Deno.test("serve deploy without a terminal", async (t) => {
       assert.equal(code, expected, stderr);
       assert.match(stderr, message);
     }
-    assert.deepEqual([modal.all("ap"), modal.all("vo")], [[], []]);
+    assert.deepEqual([modal.all("ap"), modal.all("vo").map(({ name }) => name)], [[], ["m-gpux-hf-cache"]]);
   });
 
   await t.step("with the Hub out of reach a preset has its GPU, and another model needs --gpu", async () => {

@@ -117,7 +117,8 @@ function relocate(path, root, modalPort, port) {
   if (engine?.command) {
     const [fixedPort, enginePort] = [new URL(engine.url).port, String(freePort())];
     engine.url = engine.url.replace(fixedPort, enginePort);
-    engine.command = engine.command.map((word) => word === fixedPort ? enginePort : word);
+    engine.command = engine.command.map((word) => word === fixedPort ? enginePort : word)
+      .map((word) => word.replace(/(?<=^|=|"path":")\/weights\//, `${root}/weights/`));
     engine.env = Object.fromEntries(Object.entries(engine.env).map(([name, v]) => [name, v[0] === "/" ? root + v : v]));
   }
   Deno.writeTextFileSync(path, JSON.stringify(config));

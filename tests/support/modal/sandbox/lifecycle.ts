@@ -11,8 +11,9 @@ export async function start(modal, sandbox, certificate) {
   const { task, definition } = sandbox;
   const container = modal.containerOf(task);
   await applyImage(modal, container, sandbox.image);
+  for (const id of definition.mountIds) await modal.writeMount(modal.get(sandbox, "mo", id), container.root);
   for (const { mountPath, volume } of sandbox.volumes) container.mount(mountPath, volume.path);
-  Object.assign(container.env, sandbox.env);
+  Object.assign(container.env, modal.internet, sandbox.env);
   container.workdir = definition.workdir ?? container.workdir;
   if (task.finishedAt) return;
 
