@@ -2,6 +2,7 @@
 import { availableParallelism, cpus } from "node:os";
 import { CliError, usageError } from "../lib/base/errors.ts";
 import { memory as batchMemory, rate as batchRate } from "./bench/batch.ts";
+import { section as deployed } from "./bench/deployed.ts";
 import { section as exec } from "./bench/exec.ts";
 import { section as files } from "./bench/files.ts";
 import { section as firstAnswer } from "./bench/first_answer.ts";
@@ -14,6 +15,7 @@ import { section as status } from "./bench/status.ts";
 import { section as storage } from "./bench/storage.ts";
 import { section as streams } from "./bench/streams.ts";
 import { section as throughput } from "./bench/throughput.ts";
+import { real as wakeVllm, standIn as wake } from "./bench/wake.ts";
 import { runScript } from "./release/script.ts";
 
 const SECTIONS: Section[] = [
@@ -24,6 +26,9 @@ const SECTIONS: Section[] = [
   prompts,
   hostile,
   firstAnswer,
+  deployed,
+  wake,
+  wakeVllm,
   files,
   exec,
   storage,

@@ -1,7 +1,10 @@
 import type { Buffer } from "node:buffer";
-import { Agent, request } from "node:http";
+import { Agent, type OutgoingHttpHeaders, request } from "node:http";
 import { CliError } from "../../lib/base/errors.ts";
 import { CHAT_PATH, HEADERS } from "./rig.ts";
+
+/** A chat stream opens with a chunk whose text is empty, which is no token. */
+export const TOKEN = /"(content|text)":\s*"[^"]/;
 
 const agent = new Agent({ keepAlive: true });
 
@@ -10,15 +13,15 @@ export interface StreamTiming {
   totalMs: number;
 }
 
-/** Times one streamed completion. The benchmark's engine puts the first token in the first chunk. */
-export function timeStream(url: string, body: Buffer): Promise<StreamTiming> {
+/** Times one streamed chat completion. */
+export function timeStream(url: string, body: Buffer, headers: OutgoingHttpHeaders = HEADERS): Promise<StreamTiming> {
   const startedAt = performance.now();
   return new Promise((resolve, reject) => {
     let firstTokenMs: number | undefined;
     let last: Buffer | undefined;
-    request(url + CHAT_PATH, { method: "POST", headers: HEADERS, agent }, (response) => {
+    request(url + CHAT_PATH, { method: "POST", headers, agent }, (response) => {
       response.on("error", reject).on("data", (chunk: Buffer) => {
-        firstTokenMs ??= performance.now() - startedAt;
+        if (!firstTokenMs && TOKEN.test(chunk.toString("latin1"))) firstTokenMs = performance.now() - startedAt;
         last = chunk;
       });
       response.on("end", () => {

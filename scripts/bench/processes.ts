@@ -35,14 +35,11 @@ export class Service implements AsyncDisposable {
   }
 
   cpuMs(): number {
-    const fields = this.#proc("stat").split(") ").at(-1)?.split(" ") ?? [];
-    return (Number(fields[11]) + Number(fields[12])) * TICK_MS;
+    return cpuMsOf(this.#child.pid);
   }
 
-  /** Resident memory in millions of bytes, now or at its highest. */
   memoryMb(when: "now" | "peak"): number {
-    const field = when === "now" ? /^VmRSS:\s+(\d+)/m : /^VmHWM:\s+(\d+)/m;
-    return Number(field.exec(this.#proc("status"))?.[1]) * 1024 / 1e6;
+    return memoryMbOf(this.#child.pid, when);
   }
 
   /** Sockets are left out, as their number follows the traffic. */
@@ -66,8 +63,20 @@ export class Service implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     await this.stop();
   }
+}
 
-  #proc(name: string): string {
-    return Deno.readTextFileSync(`/proc/${this.#child.pid}/${name}`);
-  }
+export function cpuMsOf(pid: number): number {
+  const fields = Deno.readTextFileSync(`/proc/${pid}/stat`).split(") ").at(-1)?.split(" ") ?? [];
+  return (Number(fields[11]) + Number(fields[12])) * TICK_MS;
+}
+
+/** Resident memory in millions of bytes, now or at its highest. */
+export function memoryMbOf(pid: number, when: "now" | "peak"): number {
+  const field = when === "now" ? /^VmRSS:\s+(\d+)/m : /^VmHWM:\s+(\d+)/m;
+  return Number(field.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]) * 1024 / 1e6;
+}
+
+export function childrenOf(pid: number): number[] {
+  return [...Deno.readDirSync(`/proc/${pid}/task`)]
+    .flatMap(({ name }) => Deno.readTextFileSync(`/proc/${pid}/task/${name}/children`).match(/\d+/g) ?? []).map(Number);
 }

@@ -1,3 +1,5 @@
+import { fixed } from "./statistics.ts";
+
 /** One part of the benchmark. It measures its contestants in turns, so that all of them meet the same machine. */
 export interface Section {
   /** What selects it: `deno task bench NAME`. */
@@ -10,6 +12,8 @@ export interface Report {
   /** The first row is the header. */
   table: string[][];
   targets: Target[];
+  /** A sentence to follow the tables. */
+  note?: string;
 }
 
 export interface Target {
@@ -20,11 +24,19 @@ export interface Target {
   met: boolean;
 }
 
+export function under(what: string, value: number, limit: number, unit: string): Target {
+  return { goal: `${what}: under ${fixed(limit)} ${unit}`, measured: `${fixed(value)} ${unit}`, met: value < limit };
+}
+
+export function atLeast(what: string, ratio: number, least: number): Target {
+  return { goal: `${what}: at least ${least}×`, measured: `${fixed(ratio, 2)}×`, met: ratio >= least };
+}
+
 /** The report as Markdown, ready for the manual. */
-export function renderReport({ title, table, targets }: Report): string {
+export function renderReport({ title, table, targets, note }: Report): string {
   const verdicts = targets.map(({ goal, measured, met }) => [goal, measured, met ? "met" : "**missed**"]);
   const tables = verdicts.length > 0 ? [table, [["Target", "Measured", "Result"], ...verdicts]] : [table];
-  return [`### ${title}`, ...tables.map(renderTable)].join("\n\n") + "\n";
+  return [`### ${title}`, ...tables.map(renderTable), ...note ? [note] : []].join("\n\n") + "\n";
 }
 
 function renderTable([header = [], ...rows]: string[][]): string {
