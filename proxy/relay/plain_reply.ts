@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { codeOf, EngineLost } from "../errors.ts";
+import { isObject, tryParseJson } from "../formats/json.ts";
 import { BYTES_PER_TOKEN, Outline } from "./body/outline.ts";
 import { edited, sendParts } from "./body/parts.ts";
 import { readInPieces } from "./body/pieces.ts";
@@ -21,6 +22,8 @@ export interface PlainReply {
   /** Names and values in turn. */
   headers: string[];
   spool: Spool;
+  /** Set if it is small and states its whole usage, as most do. It then needs no outline. */
+  usage?: Reported;
   /** Missing unless it is a JSON object whose tokens count. */
   outline?: Outline;
 }
@@ -35,6 +38,8 @@ export function receiveReply(exchange: Exchange, reply: IncomingMessage, share: 
     const take = (piece: Buffer, isLast: boolean): void => {
       const text = piece.toString("latin1");
       spool.append(piece, text);
+      const usage = outline && isLast && spool.size <= SMALL_BYTES ? statedUsage(text) : undefined;
+      if (usage) return resolve({ status, headers: replyHeaders(reply), spool, usage });
       try {
         if (!reply.headers["content-encoding"]) outline?.push(text, isLast);
         else if (isLast) outline?.push(unpacked(reply, spool), true);
@@ -56,13 +61,21 @@ export function receiveReply(exchange: Exchange, reply: IncomingMessage, share: 
   });
 }
 
+/** `JSON.parse` is several times as quick as the scanner, and safe at this size. */
+function statedUsage(text: string): Reported | undefined {
+  const body = tryParseJson(text);
+  const usage = isObject(body) ? usageOfReply({ get: (name) => body[name] }) : undefined;
+  return usage?.completion === undefined ? undefined : usage;
+}
+
 function unpacked(reply: IncomingMessage, spool: Spool): string {
   const bytes = Buffer.from(spool.text(0, MAX_UNPACKED_BYTES), "latin1");
   return decoded(reply, bytes, MAX_UNPACKED_BYTES).toString("latin1");
 }
 
 /** What the reply says that it cost. Where it does not say, its text stands for the completion. */
-export function tokensOf({ spool, outline }: PlainReply, isGeneration: boolean): Reported {
+export function tokensOf({ spool, usage, outline }: PlainReply, isGeneration: boolean): Reported {
+  if (usage) return usage;
   const { prompt, completion } = outline ? usageOfReply(outline) : {} as Reported;
   const estimate = isGeneration ? outline?.tokens ?? Math.ceil(spool.size / BYTES_PER_TOKEN) : 0;
   return { prompt, completion: completion ?? estimate };
@@ -80,7 +93,9 @@ export function withModelHint({ status, spool }: PlainReply, model: string | nul
 /** Sends it on with its status, headers and bytes. */
 export function sendReply(exchange: Exchange, { status, headers, spool }: PlainReply): void {
   if (status !== 204 && status !== 304) headers.push("content-length", String(spool.size));
+  const outgoing = exchange.outgoing.writeHead(status, headers);
+  if (spool.size <= SMALL_BYTES) return exchange.finish(status, spool.text(0, spool.size));
   exchange.outcome = status;
   exchange.unreadSince = Date.now();
-  sendParts(exchange.outgoing.writeHead(status, headers), edited({ spool }), () => exchange.unreadSince = Date.now());
+  sendParts(outgoing, edited({ spool }), () => exchange.unreadSince = Date.now());
 }

@@ -20,7 +20,7 @@ export function readUsage(usage: unknown): Reported | undefined {
 }
 
 /** The usage in the body of a reply that is not a stream. */
-export function usageOfReply(reply: Outline): Reported {
+export function usageOfReply(reply: Pick<Outline, "get">): Reported {
   const meta = reply.get("meta");
   return readUsage(reply.get("usage")) ?? readUsage(isObject(meta) && meta.billed_units) ??
     { prompt: audioTokens(Number(reply.get("duration") ?? NaN)) };

@@ -1,5 +1,5 @@
 import { tryParseJson } from "../../formats/json.ts";
-import { JsonFault, type JsonPath, JsonScanner, type JsonValue, type ScanLimits } from "./scanner.ts";
+import { copyOf, JsonFault, type JsonPath, JsonScanner, type JsonValue, type ScanLimits } from "./scanner.ts";
 
 /** About what English text averages in current tokenizers. */
 export const BYTES_PER_TOKEN = 4;
@@ -105,7 +105,6 @@ function isAddress(path: JsonPath): boolean {
   return isNamedSo && !path.some((step, depth) => OPAQUE.has(step) && (depth > 0 || step !== "input"));
 }
 
-/** A slice of a string keeps the whole of it alive, and a copy does not. */
 function detached(value: JsonValue): JsonValue {
-  return { ...value, head: ` ${value.head}`.slice(1) };
+  return { ...value, head: copyOf(value.head) };
 }

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import type { Readable } from "node:stream";
+import type { IncomingMessage } from "node:http";
 import { PIECE_BYTES } from "./spool.ts";
-import { inTurn } from "./turns.ts";
+import { inTurn, Lane } from "./turns.ts";
 
 /** A sender may cut its body into single bytes, and each chunk costs far more than that to keep. */
 const MAX_LOOSE_CHUNKS = 128;
@@ -13,14 +13,16 @@ const QUICK_BYTES = 4096;
  * goes to `fail`. The result stops the reading.
  */
 export function readInPieces(
-  source: Readable,
+  source: IncomingMessage,
   take: (piece: Buffer, isLast: boolean) => void,
   fail: (error: unknown) => void,
   pieceBytes = PIECE_BYTES,
 ): () => void {
   let chunks: Buffer[] = [];
-  let [size, total] = [0, 0];
+  let size = 0;
+  let total = 0;
   let isStopped = false;
+  const lane = new Lane();
   const pass = (isLast: boolean): void => {
     try {
       size = 0;
@@ -30,6 +32,7 @@ export function readInPieces(
       stop();
       fail(error);
     }
+    if (isStopped) lane.leave();
     if (!isLast) source.resume();
   };
   const onData = (chunk: Buffer): void => {
@@ -37,7 +40,7 @@ export function readInPieces(
     total += chunk.length;
     if ((size += chunk.length) < pieceBytes) return;
     source.pause();
-    inTurn(() => pass(false));
+    lane.use(() => pass(false));
   };
   const onEnd = (): void => total <= QUICK_BYTES ? pass(true) : inTurn(() => pass(true));
   // What comes after that is read and dropped, as many clients look at the answer only once they have sent it all.
@@ -45,6 +48,11 @@ export function readInPieces(
     isStopped = true;
     source.off("data", onData).off("end", onEnd);
   };
+  // One that is known to be large waits in the system's buffers, and not in ours, until it has a lane.
+  if (Number(source.headers["content-length"]) > PIECE_BYTES) {
+    source.pause();
+    lane.use(() => source.resume());
+  }
   source.on("data", onData).on("end", onEnd);
   return stop;
 }

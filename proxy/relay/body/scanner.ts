@@ -5,6 +5,8 @@
 
 /** How much of a value, from its start, is always in view. */
 export const VIEW_BYTES = 8192;
+/** Enough of a longer object or list to tell what it holds. */
+const OPENING_BYTES = 128;
 
 export interface ScanLimits {
   depth: number;
@@ -16,7 +18,7 @@ export interface ScanLimits {
 export interface JsonValue {
   start: number;
   end: number;
-  /** Its text, up to `VIEW_BYTES` of it. */
+  /** Its text, up to `VIEW_BYTES` of it. Of a longer object or list, there may be only the opening. */
   head: string;
   /** How many values an object or list holds directly. */
   items: number;
@@ -75,7 +77,18 @@ export class JsonScanner {
     while (at < stop) at = this.#string ? this.#readString(this.#string, text, at) : this.#readToken(text, at);
     this.#unread = text.slice(at);
     this.#offset += at;
+    if (!isLast) this.#letGoOfPiece();
     if (isLast && this.#expected !== "nothing") throw new JsonFault(this.#offset === 0 ? "is empty" : undefined);
+  }
+
+  /** A body may wait long for its next piece, and each value that is open would keep a whole piece alive. */
+  #letGoOfPiece(): void {
+    this.#unread = copyOf(this.#unread);
+    if (this.#string) this.#string.head = copyOf(this.#string.head);
+    for (const container of this.#open) {
+      const isOutOfView = this.#offset - container.start > VIEW_BYTES && container.head.length > OPENING_BYTES;
+      if (isOutOfView) container.head = copyOf(container.head.slice(0, OPENING_BYTES));
+    }
   }
 
   #readToken(text: string, at: number): number {
@@ -175,6 +188,11 @@ export class JsonScanner {
     const isBinary = this.#offset + at < 4 && text.slice(0, 4).includes("\0");
     return new JsonFault(isBinary ? "is UTF-16 or binary data" : undefined);
   }
+}
+
+/** A slice of a string keeps the whole of it alive, and a copy does not. */
+export function copyOf(text: string): string {
+  return ` ${text}`.slice(1);
 }
 
 /** Where a match that starts at `at` ends, or 0 if there is none. */

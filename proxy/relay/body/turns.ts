@@ -27,3 +27,39 @@ function run(): void {
   workedMs = 0;
   setTimeout(run, REST_MS);
 }
+
+/**
+ * Only a few large bodies are read at a time. With many, each piece would wait long enough to outlive the quick garbage
+ * collections, and memory would grow with their number. A lane is held only briefly, so a slow sender blocks nobody.
+ */
+const LANES = 4;
+const LANE_MS = 100;
+
+const waitingForLane: (() => void)[] = [];
+let freeLanes = LANES;
+
+/** One body's right to be read. */
+export class Lane {
+  #expiry: ReturnType<typeof setTimeout> | undefined;
+
+  /** Like `inTurn`, but first waits for a lane if this body has none. */
+  use(work: () => void): void {
+    if (this.#expiry) return inTurn(work);
+    const enter = (): void => {
+      this.#expiry = setTimeout(() => this.leave(), LANE_MS);
+      inTurn(work);
+    };
+    if (freeLanes === 0) return void waitingForLane.push(enter);
+    freeLanes--;
+    enter();
+  }
+
+  leave(): void {
+    if (!this.#expiry) return;
+    clearTimeout(this.#expiry);
+    this.#expiry = undefined;
+    const next = waitingForLane.shift();
+    if (next) next();
+    else freeLanes++;
+  }
+}

@@ -60,3 +60,14 @@ Deno.test("a JSON route reads its body as JSON, whatever the client calls it", a
     assert.ok(api.engine.requests.at(-1).json.cache_salt);
   }
 });
+
+Deno.test("large uploads that stall do not hold up another", async () => {
+  await using api = await serve();
+  using stalled = new DisposableStack();
+  const head = `POST /v1/completions HTTP/1.1\r\nhost: proxy\r\nx-api-key: ${KEY}\r\ncontent-length: 900000\r\n\r\n`;
+  for (let count = 0; count < 12; count++) {
+    stalled.use(await rawRequest(api.url, `${head}{"prompt":"${"a".repeat(100_000)}`));
+  }
+  await api.expectStats({ total_requests: 12 });
+  assert.equal(await statusOf(api.chat({ padding: "x".repeat(500_000) })), 200);
+});
