@@ -55,8 +55,12 @@ export class Service implements AsyncDisposable {
     return [...Deno.readDirSync(folder)].filter(isFile).length;
   }
 
-  stop(): Promise<Deno.CommandStatus> {
-    if (!this.#exited) this.#child.kill("SIGTERM");
+  signal(signal: Deno.Signal): void {
+    if (!this.#exited) this.#child.kill(signal);
+  }
+
+  stop(signal: Deno.Signal = "SIGTERM"): Promise<Deno.CommandStatus> {
+    this.signal(signal);
     return this.#ended;
   }
 

@@ -42,9 +42,8 @@ export class Rig implements AsyncDisposable {
     Deno.renameSync(`${this.keyFile}.new`, this.keyFile);
   }
 
-  /** Starts a service on a free port, to be ended with the rig at the latest. */
-  start(command: (port: number) => string[], env?: Record<string, string>): Service {
-    const port = freePort();
+  /** Starts a service on a free port, or on `port`, to be ended with the rig at the latest. */
+  start(command: (port: number) => string[], env?: Record<string, string>, port = freePort()): Service {
     return this.#services.use(new Service(port, command(port), env));
   }
 
@@ -54,13 +53,21 @@ export class Rig implements AsyncDisposable {
   }
 
   /** Does not wait for it to answer. */
-  startProxy(engine: ProxyConfig["engine"], settings: Partial<ProxyConfig> = {}): Service {
-    return this.start((port) => {
-      const path = this.path(`proxy-${port}.json`);
-      const config: ProxyConfig = { port, keyFile: this.keyFile, stateDir: this.folder, engine, ...settings };
-      Deno.writeTextFileSync(path, JSON.stringify(config));
-      return [Deno.execPath(), "run", "-A", "--no-config", this.path("proxy.js"), path];
-    });
+  startProxy(
+    engine: ProxyConfig["engine"],
+    settings: Partial<ProxyConfig> = {},
+    env?: Record<string, string>,
+  ): Service {
+    return this.start(
+      (port) => {
+        const path = this.path(`proxy-${port}.json`);
+        const config: ProxyConfig = { keyFile: this.keyFile, stateDir: this.folder, engine, ...settings, port };
+        Deno.writeTextFileSync(path, JSON.stringify(config));
+        return [Deno.execPath(), "run", "-A", "--no-config", this.path("proxy.js"), path];
+      },
+      env,
+      settings.port,
+    );
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

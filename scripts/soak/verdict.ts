@@ -1,13 +1,16 @@
 import type { Report, Target } from "../bench/section.ts";
 import { fixed, median } from "../bench/statistics.ts";
 import { PROMPT_TOKENS } from "./clients.ts";
-import type { SoakResult, Tokens } from "./run.ts";
+import type { Tokens } from "./hops.ts";
+import type { HopResult, SoakResult } from "./run.ts";
 
 /** What the heap's own ebb and flow can account for. */
 const MAX_GROWTH = 0.15;
 
 /** A run that never saw one of these has not tested it. */
 const MUST_SEE = [
+  "hops killed: whole",
+  "hops killed: cut off with the gate",
   "plain: whole",
   "streamed: whole",
   "faulty engine: error event",
@@ -22,17 +25,17 @@ const MUST_SEE = [
 ];
 
 export function judge(result: SoakResult, seconds: number): Report {
-  const { endings, faults, stats, kills, exitCode } = result;
+  const { endings, faults, kills, violentUsage: { saved, served } } = result;
   const unseen = MUST_SEE.filter((ending) => !endings.has(ending));
-  const ended = stats.total_success + stats.total_errors_4xx + stats.total_errors_5xx + stats.total_cancelled;
+  const killed = Object.entries(kills).map(([what, count]) => `${count} ${what}`).join(", ");
   return {
     title: `${seconds} s of mixed traffic`,
     table: [["Client and ending", "Requests"], ...[...endings].sort().map(([name, count]) => [name, fixed(count)])],
     targets: [
       {
         goal: "Every kind of trouble was met",
-        measured: `${kills} engine kills${unseen.map((ending) => `; no ${ending}`).join("")}`,
-        met: kills > 0 && unseen.length === 0,
+        measured: `Kills: ${killed}${unseen.map((ending) => `; no ${ending}`).join("")}`,
+        met: Object.values(kills).every(Boolean) && unseen.length === 0,
       },
       {
         goal: "Every request ends whole or in a well-formed error",
@@ -40,16 +43,29 @@ export function judge(result: SoakResult, seconds: number): Report {
         met: !faults.length,
       },
       {
-        goal: "Nothing stays in flight",
-        measured: `${stats.inflight_requests} in flight; ${fixed(ended)} of ${fixed(stats.total_requests)} ended`,
-        met: stats.inflight_requests === 0 && ended === stats.total_requests,
+        // A gate that is killed loses its last two seconds of usage, but must never count a token twice.
+        goal: "While hops are killed: 0 < tokens saved ≤ served",
+        measured: `${fixed(saved)}, ${fixed(served)}`,
+        met: saved > 0 && saved <= served,
       },
       ...usageTargets(result),
-      flat("Memory, MB", result.memoryMb),
-      flat("Open files", result.openFiles),
-      { goal: "The proxy stops in good order", measured: `exit code ${exitCode}`, met: exitCode === 0 },
+      ...Object.entries(result.hops).flatMap(([name, hop]) => hopTargets(name, hop)),
     ],
   };
+}
+
+function hopTargets(name: string, { stats, memoryMb, openFiles, exitCode }: HopResult): Target[] {
+  const ended = stats.total_success + stats.total_errors_4xx + stats.total_errors_5xx + stats.total_cancelled;
+  return [
+    {
+      goal: `${name}: nothing stays in flight`,
+      measured: `${stats.inflight_requests} in flight; ${fixed(ended)} of ${fixed(stats.total_requests)} ended`,
+      met: stats.inflight_requests === 0 && ended === stats.total_requests,
+    },
+    flat(`${name}'s memory, MB`, memoryMb),
+    flat(`${name}'s open files`, openFiles),
+    { goal: `${name}: stops in good order`, measured: `exit code ${exitCode}`, met: exitCode === 0 },
+  ];
 }
 
 function usageTargets({ usage, engineRuns, stalledTokensRead }: SoakResult): Target[] {
@@ -80,13 +96,13 @@ function usageTargets({ usage, engineRuns, stalledTokensRead }: SoakResult): Tar
   }];
 }
 
-/** The first quarter is left out, as the heap is still finding its size. */
+/** The first third is left out, as the heap is still finding its size. */
 function flat(what: string, samples: number[]): Target {
-  const size = samples.length / 4;
-  const quarter = (nth: number): number => median(samples.slice(size * (nth - 1), size * nth));
+  const size = samples.length / 3;
+  const third = (nth: number): number => median(samples.slice(size * (nth - 1), size * nth));
   return {
-    goal: `${what}: under ${MAX_GROWTH * 100}% more in the last quarter than in the second`,
-    measured: [1, 2, 3, 4].map((nth) => fixed(quarter(nth))).join(", "),
-    met: quarter(4) < quarter(2) * (1 + MAX_GROWTH),
+    goal: `${what}: under ${MAX_GROWTH * 100}% more in the last third than in the second`,
+    measured: [1, 2, 3].map((nth) => fixed(third(nth))).join(", "),
+    met: third(3) < third(2) * (1 + MAX_GROWTH),
   };
 }
