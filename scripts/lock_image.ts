@@ -1,6 +1,7 @@
 /** Pins every package of the engine's image to the newest version that fits: `deno task lock:image`. */
 import { join } from "node:path";
-import { PACKAGES, PYTHON, RUNTIME_VERSION } from "../lib/serve/deploy/image.ts";
+import { RUNTIME_VERSION } from "../lib/modal/mounts.ts";
+import { PACKAGES, PYTHON } from "../lib/serve/deploy/image.ts";
 import { LOCKED_PACKAGES } from "../lib/serve/deploy/image_lock.ts";
 
 const ROOT = join(import.meta.dirname ?? ".", "..");

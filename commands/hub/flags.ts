@@ -14,7 +14,7 @@ export const launchFlags = {
     complete: "gpus",
   }),
   idle: flag.value("DURATION", "Stop after this long with no activity, or off (default: 30m)", values.parseIdle),
-  maxTime: flag.value("DURATION", "Stop after this long, at most 24h (default: 12h)", values.parseMaxTime),
+  maxTime: flag.value("DURATION", "Stop after this long, at most 24h an attempt (default: 12h)", values.parseMaxTime),
   maxCost: flag.value("USD", "Stop once the session has cost this much", parseUsd),
   cpu: flag.value("CORES", "Cores to reserve (default: 1)", parseCores),
   memory: flag.value("GIB", "Memory to reserve (default: 4)", wholeNumber(1, 1024)),
@@ -57,6 +57,8 @@ export const sessionArgument = argument.optional("SESSION", "Its name, or a part
 
 export type LaunchOptions = Options<typeof launchFlags> & {
   noOpen?: boolean;
+  /** A secret, which is why no plan holds it. */
+  notify?: string;
   /** Takes the session over as the last step of its start, and returns what is left to say. A failure undoes it. */
   handOver?(session: Session): Promise<() => void>;
 };

@@ -2,10 +2,10 @@ import { connect } from "../../lib/accounts/connect.ts";
 import { formatElapsed, formatUsd } from "../../lib/base/format.ts";
 import { mapLimited } from "../../lib/base/waiting.ts";
 import type { Ending } from "../../lib/hub/session/ending.ts";
-import { listSessions, type Session } from "../../lib/hub/session/sessions.ts";
+import { attemptOf, listSessions, type Session, spentBy } from "../../lib/hub/session/sessions.ts";
 import { type Column, renderTable } from "../../lib/terminal/table.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
-import { gpuOf, limitsOf, sessionJson, spentBy } from "./session/describe.ts";
+import { gpuOf, limitsOf, sessionJson } from "./session/describe.ts";
 
 const PARALLEL_REPORTS = 8;
 
@@ -18,7 +18,7 @@ const COLUMNS: Column<Row>[] = [
   { title: "Session", cell: ({ session }) => session.name },
   { title: "Mode", spare: 3, cell: ({ session }) => session.mode },
   { title: "GPU", spare: 4, cell: ({ session }) => gpuOf(session) ?? "none" },
-  { title: "State", cell: ({ session, ending }) => ending ? endingLabel(ending) : session.state },
+  { title: "State", cell: ({ session, ending }) => ending ? endingLabel(ending) : stateLabel(session) },
   {
     title: "Time",
     spare: 2,
@@ -47,6 +47,10 @@ export default defineCommand({
     });
   },
 });
+
+function stateLabel(session: Session): string {
+  return session.earlier ? `${session.state}, attempt ${attemptOf(session)}` : session.state;
+}
 
 function endingLabel({ reason, exitCode }: Ending): string {
   return `ended: ${exitCode === null ? reason : `exit ${exitCode}`}`;

@@ -31,9 +31,11 @@ export default defineCommand({
       });
       return await sayHowItEnded(ctx, modal, ended);
     }
-    const { appId, sandboxId } = session;
-    const past = await pastLogs(modal, { appId, sandboxId }, { limit: tail ?? MAX_LOG_ENTRIES });
-    const chunks = lastLines(past, tail ?? Infinity);
+    const past = await Promise.all(
+      [...session.earlier?.sandboxIds ?? [], session.sandboxId]
+        .map((sandboxId) => pastLogs(modal, { appId: session.appId, sandboxId }, { limit: tail ?? MAX_LOG_ENTRIES })),
+    );
+    const chunks = lastLines(past.flat(), tail ?? Infinity);
     if (ctx.flags.json) return ctx.io.json(chunks.map(({ time, stream, text }) => ({ time, stream, text })));
     const write = outputWriter(ctx);
     for (const { stream, text } of chunks) write(stream, text);

@@ -1,18 +1,32 @@
-import type { Kind, LaunchedApp, StopOptions } from "../launch/kind.ts";
+import type { Container, Kind, LaunchedApp, StopOptions } from "../launch/kind.ts";
 import { anyContainers } from "../launch/survey.ts";
 import { stopApp } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
+import type { Task } from "../modal/tasks.ts";
 import { withinLimit } from "../modal/time_limit.ts";
+import { WATCHER_TAG } from "./session/settings.ts";
+import { WATCHER_RESOURCES } from "./watcher/resources.ts";
 
 export const hubKind: Kind = {
   name: "hub",
   wakes: false,
-  containers: (modal, app, tasks) => anyContainers(modal, app, tasks, app.reservation),
+  containers,
   async stop(modal, app, options) {
     if (!options.now) await letSave(modal, app, options);
     await withinLimit(modal, (modal) => stopApp(modal, app));
   },
 };
+
+async function containers(modal: Modal, app: LaunchedApp, tasks: Task[]): Promise<Container[]> {
+  const found = await anyContainers(modal, app, tasks, app.reservation);
+  if (!app.tags[WATCHER_TAG] || found.length === 0) return found;
+  const sandboxes = found.filter(({ sandboxId }) => sandboxId);
+  const watchers = found.filter(({ sandboxId }) => !sandboxId)
+    .map((watcher) => ({ ...watcher, resources: WATCHER_RESOURCES, isAside: true }));
+  // A watcher with no sandbox may be about to start one, so the job has not ended.
+  const next = { taskId: undefined, resources: { cpu: 0, memoryGib: 0, sandbox: true }, startedAt: undefined };
+  return [...sandboxes.length > 0 ? sandboxes : [next], ...watchers];
+}
 
 /** Nothing that goes wrong here may keep the app from being stopped. */
 async function letSave(modal: Modal, app: LaunchedApp, { note, warn }: StopOptions): Promise<void> {

@@ -5,10 +5,12 @@ import { attempt } from "./errors.ts";
 export type Definition = NonNullable<Parameters<Rpc["functionCreate"]>[0]["function"]>;
 
 /**
- * Something that serves HTTP on a port. The settings have the names that Modal's Python decorators give them, so an
+ * Something that Modal runs. The settings have the names that Modal's Python decorators give them, so an
  * export passes them on as they are.
  */
 export type FunctionSpec =
+  /** A plain Function, which runs when it is called. */
+  | { name: string; function: Options & { timeout: number; retries: number } }
   /** A web Function: requests queue at Modal until a container is up. */
   | { name: string; function: Options & { timeout: number }; concurrent: Concurrency; web_server: Port }
   /** A Server: requests go straight to a container, and get 503 while there is none. */
@@ -63,7 +65,9 @@ const WEB_SERVER = 4;
 const ASYNC_AUTO = 4;
 /** The older of two ways to encode a class's parameters, which Modal's client names for a class that has none. */
 const NO_PARAMETERS = 1;
-const Format = { asgi: 2, generatorDone: 3 } as const;
+const Format = { pickle: 1, asgi: 2, generatorDone: 3, cbor: 4 } as const;
+/** What a plain number of retries means to Modal's client. */
+const RETRY_DELAYS = { backoffCoefficient: 1, initialDelayMs: 1000, maxDelayMs: 60_000 };
 /** What Modal's client sends for a Server, which has no use for either. */
 const SERVER_DEFAULTS = { timeoutSecs: 300, region: "us-east" };
 
@@ -111,6 +115,15 @@ function servingFields(spec: FunctionSpec): Definition {
       experimentalOptions: spec.server.experimental_options,
       httpConfig: { port, startupTimeout, exitGracePeriod, unauthenticated, proxyRegions: [SERVER_DEFAULTS.region] },
       timeoutSecs: SERVER_DEFAULTS.timeoutSecs,
+    };
+  }
+  if (!("web_server" in spec)) {
+    return {
+      implementationName: spec.name,
+      supportedInputFormats: [Format.pickle, Format.cbor],
+      supportedOutputFormats: [Format.pickle, Format.cbor],
+      timeoutSecs: spec.function.timeout,
+      retryPolicy: { ...RETRY_DELAYS, retries: spec.function.retries },
     };
   }
   const { port: webServerPort, startup_timeout: webServerStartupTimeout } = spec.web_server;

@@ -12,6 +12,9 @@ export interface StoredFile {
   mode: number;
 }
 
+/** The release of Modal's container runtime that starts our Functions. The tests install and boot the same one. */
+export const RUNTIME_VERSION = "1.6.4";
+
 /** From this size up, a content goes to object storage. */
 const BLOB_BYTES = 4 * 1024 * 1024;
 const CHECK_TIMEOUT_MS = 10 * 60_000;
@@ -26,10 +29,14 @@ export function createMount(modal: Modal, appId: string, uploads: Upload[]): Pro
   });
 }
 
-/** The id of a mount that Modal publishes, such as its container runtime. */
+/** The id of a mount that Modal publishes, such as a Python. */
 export async function globalMount(modal: Modal, name: string): Promise<string> {
   const request = { deploymentName: name, namespace: Namespace.global };
   return (await attempt(modal, `look up Modal's "${name}"`, () => modal.rpc.mountGetOrCreate(request))).mountId;
+}
+
+export function runtimeMount(modal: Modal): Promise<string> {
+  return globalMount(modal, `modal-client-mount-${RUNTIME_VERSION}`);
 }
 
 /** Sends the contents that the workspace does not hold yet. Mounts and v1 volumes are both made of these. */

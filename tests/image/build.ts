@@ -1,7 +1,8 @@
 /** Builds an image without Docker: its own `RUN` lines, in an empty environment of the same Python. */
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { PYTHON, RUNTIME_VERSION } from "../../lib/serve/deploy/image.ts";
+import { RUNTIME_VERSION } from "../../lib/modal/mounts.ts";
+import { PYTHON } from "../../lib/serve/deploy/image.ts";
 import { testPython } from "../support/python.ts";
 
 /** What leads to this machine's package index. */

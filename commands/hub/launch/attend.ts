@@ -20,7 +20,7 @@ import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
 import { explainEnding, limitsOf, pullHint, sessionJson, stillRunning, usageLine } from "../session/describe.ts";
 import { bringHome } from "../session/download.ts";
-import { Output } from "../session/follow.ts";
+import { Output, passOnWatcherNotes, restartOf } from "../session/follow.ts";
 import { showLink } from "../session/link.ts";
 import { announcePages, awaitPages, notePages } from "../session/pages.ts";
 import { runShell } from "../session/terminal.ts";
@@ -49,12 +49,24 @@ export async function attend(ctx: Context, modal: Modal, started: Started, optio
 
   let ended: Session | undefined;
   try {
-    ended = await stay(ctx, modal, session);
+    ended = await stayThroughRestarts(ctx, modal, session);
   } finally {
     // Losing touch with a session is no reason to end the user's work.
     if (!ended) ctx.io.warn(stillRunning(session));
   }
   return ended ? await seeOut(ctx, modal, { ...started, session: ended }, options) : EXIT.done;
+}
+
+async function stayThroughRestarts(ctx: Context, modal: Modal, session: Session): Promise<Session | undefined> {
+  const ended = await stay(ctx, modal, session);
+  if (!ended?.watcherId) return ended;
+  const next = ctx.signal.aborted ? undefined : await restartOf(ctx, modal, ended).catch((error: unknown) => {
+    if (!ctx.signal.aborted) throw error;
+  });
+  if (next) return await stayThroughRestarts(ctx, modal, next);
+  // Until its app is stopped, the watcher could start it again.
+  await release(modal, ended);
+  return ended;
 }
 
 /** Returns the session once it has ended, or nothing if the user has left something running in it. */
@@ -95,6 +107,7 @@ async function seeOut(
   await release(modal, session).catch(() => {});
   const code = exitCodeOf(ctx, session, ending);
   announce(ctx, session, ending, code);
+  await passOnWatcherNotes(ctx, modal, session);
 
   const pulled = options.noPull || code === EXIT.interrupted ? "declined" : await bringHome(ctx, place);
   if (typeof pulled === "string") ctx.io.note(pullHint(session));

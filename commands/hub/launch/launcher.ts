@@ -1,3 +1,4 @@
+import { usageError } from "../../../lib/base/errors.ts";
 import { hourlyCost } from "../../../lib/cost/prices.ts";
 import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { reportOf } from "../../../lib/hub/environment/report.ts";
@@ -9,7 +10,7 @@ import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
 import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
 import { entryOf } from "../../../lib/hub/session/command.ts";
 import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
-import { hasServer, makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
+import { hasServer, makeRecipe, type Recipe, volumeOf, watcherPerHour } from "../../../lib/hub/session/recipe.ts";
 import { listSessions } from "../../../lib/hub/session/sessions.ts";
 import { checkPublicAccess } from "../../../lib/modal/environments.ts";
 import { ensureVolume } from "../../../lib/modal/volumes.ts";
@@ -41,8 +42,9 @@ async function openLauncher(
   const { folder, bytes, skipped } = scan;
   const files = scan.files.map(({ path }) => path);
   const secrets = await dotenvVariables(ctx, options, scan);
+  const { notify } = options;
   const recipeFor = async (plan: HubPlan, suffix?: string): Promise<Recipe> =>
-    await makeRecipe(plan, { folder, rates, suffix, environment: await readEnvironment(scan, plan) });
+    await makeRecipe(plan, { folder, rates, suffix, notify, environment: await readEnvironment(scan, plan) });
   return {
     format: HUB_PLAN,
     command: "m-gpux hub",
@@ -53,6 +55,12 @@ async function openLauncher(
       return plan;
     },
     async check(plan) {
+      if (options.export !== undefined && (plan.restarts || notify)) {
+        throw usageError(
+          "Cannot export a job that restarts or notifies: an export ends with the command that runs it",
+          "Leave out --notify, and pass --restarts 0.",
+        );
+      }
       if (plan.mode === "run") await checkWork(scan, plan);
       if (plan.mode === "shell" && modal && !options.detach) requireTerminal(ctx);
       await readEnvironment(scan, plan);
@@ -60,9 +68,9 @@ async function openLauncher(
       if (modal) await Promise.all(plan.secrets.map((name) => checkSecret(modal, name)));
       await checkData(modal, dataMounts(plan.data, volumeOf(plan, folder)));
     },
-    summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running, secrets }),
+    summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running, secrets, notify }),
     spending(plan) {
-      const usdPerHour = hourlyCost(resourcesOf(plan), rates).total;
+      const usdPerHour = hourlyCost(resourcesOf(plan), rates).total + watcherPerHour(plan, notify, rates);
       return { usdPerHour, hours: longestSeconds(plan, usdPerHour) / 3600 };
     },
     async describe(plan) {

@@ -54,6 +54,7 @@ export async function draftPlan(ctx: Context, options: LaunchOptions, fields: Dr
     delete saved.args;
     delete saved.command;
   }
+  if (given.mode && given.mode !== "run") delete saved.restarts;
   // With no script, what follows `--` is the command.
   if (given.args && !given.script && !saved.script) [given.command, given.args] = [given.args, undefined];
   const draft = { ...saved, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };

@@ -6,7 +6,7 @@ import { reportOf } from "../../../lib/hub/environment/report.ts";
 import type { Variables } from "../../../lib/hub/environment/variables.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
-import { volumeOf } from "../../../lib/hub/session/recipe.ts";
+import { volumeOf, watcherPerHour } from "../../../lib/hub/session/recipe.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { findSecret } from "../../../lib/modal/secrets.ts";
@@ -22,6 +22,7 @@ interface Circumstances {
   modal?: Modal;
   running: Session[];
   secrets: Variables;
+  notify?: string;
 }
 
 /** The lines under a session's plan. */
@@ -31,7 +32,8 @@ export async function summarize(ctx: Context, plan: HubPlan, circumstances: Circ
   const environment = reportOf(await readEnvironment(scan, plan));
   return [
     bold(priceLine(resourcesOf(plan), rates)),
-    limitsLine(plan, rates),
+    limitsLine(plan, circumstances),
+    ...watcherLines(plan, circumstances),
     `Files: ${plural(scan.files.length, "file")}, ${formatBytes(scan.bytes)}, from ${scan.folder} to /workspace.`,
     ...environmentLines(environment, circumstances.secrets),
     ...modal ? [`It goes to "${modal.profile}"${modal.environment && ` (${modal.environment})`}.`] : [],
@@ -46,8 +48,17 @@ export async function checkSecret(modal: Modal, name: string): Promise<void> {
   });
 }
 
-function limitsLine(plan: HubPlan, rates: Rates): string {
-  const { total } = hourlyCost(resourcesOf(plan), rates);
+function watcherLines(plan: HubPlan, { notify, rates }: Circumstances): string[] {
+  const duties = [
+    ...plan.restarts ? [`restarts it up to ${plural(plan.restarts, "time")} within those limits`] : [],
+    ...notify ? ["posts how it ended"] : [],
+  ];
+  const price = `$${watcherPerHour(plan, notify, rates).toFixed(3)}`;
+  return duties.length > 0 ? [`A watcher on Modal ${duties.join(", and ")}. It adds ${price} an hour.`] : [];
+}
+
+function limitsLine(plan: HubPlan, { notify, rates }: Circumstances): string {
+  const total = hourlyCost(resourcesOf(plan), rates).total + watcherPerHour(plan, notify, rates);
   const seconds = longestSeconds(plan, total);
   const latest = `after ${formatElapsed(seconds)} (${formatUsd(total * seconds / 3600)})`;
   const idles = plan.ports.length > 0 && plan.idle !== "off" ? `after ${plan.idle} idle, ` : "";

@@ -1,10 +1,10 @@
 import { CliError, usageError } from "../../../lib/base/errors.ts";
 import { formatElapsed } from "../../../lib/base/format.ts";
 import { didYouMean } from "../../../lib/base/suggest.ts";
-import { listSessions, type Session } from "../../../lib/hub/session/sessions.ts";
+import { listSessions, type Session, spentBy } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Context } from "../../context.ts";
-import { gpuOf, spentBy } from "./describe.ts";
+import { gpuOf } from "./describe.ts";
 
 /** The running session whose name holds `wanted`, with a question if there are several; else the latest ended one. */
 export async function chooseSession(ctx: Context, modal: Modal, wanted = ""): Promise<Session> {

@@ -3,7 +3,7 @@ import { shellQuote } from "../../../lib/base/quoting.ts";
 import { formatGpu } from "../../../lib/cost/gpus.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
 import type { Ending, Reason } from "../../../lib/hub/session/ending.ts";
-import type { Session } from "../../../lib/hub/session/sessions.ts";
+import { attemptOf, type Session, spentBy } from "../../../lib/hub/session/sessions.ts";
 
 /** As a shell reports SIGKILL. */
 export const KILLED_EXIT_CODE = 137;
@@ -14,12 +14,14 @@ const ENDINGS: Record<Reason, { what: string; nextStep?: string }> = {
   finished: { what: "has finished" },
   stopped: { what: "was stopped" },
   idle: { what: "stopped itself because it was idle", nextStep: "A longer --idle waits longer." },
-  "max-time": { what: "stopped itself at its time limit", nextStep: "Raise --max-time, up to 24h." },
+  "max-time": { what: "stopped itself at its time limit", nextStep: "Raise --max-time." },
+  expired: { what: "reached Modal's limit of 24 hours", nextStep: "Launch again, with more --restarts." },
   "max-cost": { what: "stopped itself at its cost limit", nextStep: "Raise --max-cost." },
   unclaimed: { what: "stopped itself because nobody connected after its launch" },
   preempted: {
     what: "was preempted: Modal took its machine back",
-    nextStep: "Files that were saved are on the volume. Launch again to go on from them.",
+    nextStep:
+      "Files that were saved are on the volume. Launch again to go on from them; `hub run --restarts N` does that by itself.",
   },
   terminated: {
     what: "was ended from outside, by a preemption or from Modal's dashboard",
@@ -31,12 +33,6 @@ const ENDINGS: Record<Reason, { what: string; nextStep?: string }> = {
 
 export function gpuOf({ launch }: Session): string | undefined {
   return launch.gpu && formatGpu(launch.gpu);
-}
-
-/** So far, for a session that still runs. */
-export function spentBy({ startedAt, usdPerHour }: Session): { seconds: number; usd: number } {
-  const seconds = startedAt ? Math.max(0, Date.now() - startedAt.getTime()) / 1000 : 0;
-  return { seconds, usd: usdPerHour * seconds / 3600 };
 }
 
 /** Such as `after 30m idle, or in 11h 20m`. */
@@ -88,13 +84,15 @@ export function usageLine(session: Session, { peakVramMib, meanUtilizationPercen
   const vram = peakVramMib === null ? "unknown" : formatBytes(peakVramMib * 2 ** 20);
   const utilisation = meanUtilizationPercent === null ? "unknown" : `${meanUtilizationPercent.toFixed(0)}%`;
   const gpu = session.launch.gpu ? `Peak VRAM ${vram}, mean GPU utilisation ${utilisation}` : "No GPU";
-  return `${gpu}, time ${formatElapsed(seconds)}, cost ${usd < 0.005 ? "" : "about "}${formatUsd(usd)}`;
+  const attempts = session.earlier ? `, in ${attemptOf(session)} attempts` : "";
+  return `${gpu}, time ${formatElapsed(seconds)}, cost ${usd < 0.005 ? "" : "about "}${formatUsd(usd)}${attempts}`;
 }
 
 export function sessionJson(session: Session, ending?: Ending): Record<string, unknown> {
   const { name, mode, state, volume, usdPerHour, idleSeconds, maxSeconds, startedAt = null } = session;
   const facts = { app: name, mode, state, gpu: gpuOf(session) ?? null, volume, usdPerHour, idleSeconds, maxSeconds };
-  return { ...facts, startedAt, ...ending ?? spentBy(session) };
+  const attempts = { attempt: attemptOf(session), restarts: session.restarts ?? 0 };
+  return { ...facts, ...attempts, startedAt, ...ending ?? spentBy(session) };
 }
 
 /** The first few of `items`, one to a line. */

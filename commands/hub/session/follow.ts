@@ -2,7 +2,8 @@ import { messageOf } from "../../../lib/base/errors.ts";
 import { abortable } from "../../../lib/base/waiting.ts";
 import { endingOf, waitForEnd } from "../../../lib/hub/session/ending.ts";
 import { streamOutput } from "../../../lib/hub/session/output.ts";
-import type { Session } from "../../../lib/hub/session/sessions.ts";
+import { attemptOf, type Session } from "../../../lib/hub/session/sessions.ts";
+import { nextAttempt, watcherNotes } from "../../../lib/hub/watcher/attempts.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Context } from "../../context.ts";
 import { explainEnding, usageLine } from "./describe.ts";
@@ -41,13 +42,35 @@ export class Output implements Disposable {
 
 /** Prints a session's output until it ends. Ctrl-C ends only the watching. */
 export async function followToEnd(ctx: Context, modal: Modal, session: Session): Promise<Session> {
-  using output = new Output(ctx, modal, session);
-  const ended = await waitForEnd(modal, session, ctx.signal);
-  await output.drain();
-  return ended;
+  for (const sandboxId of session.earlier?.sandboxIds ?? []) {
+    using output = new Output(ctx, modal, { ...session, sandboxId });
+    await abortable(output.drain(), ctx.signal);
+  }
+  for (let current = session;;) {
+    using output = new Output(ctx, modal, current);
+    const ended = await waitForEnd(modal, current, ctx.signal);
+    await output.drain();
+    const next = await restartOf(ctx, modal, ended);
+    if (!next) return ended;
+    current = next;
+  }
+}
+
+/** The attempt that follows an ended one, if its watcher starts one. */
+export async function restartOf(ctx: Context, modal: Modal, ended: Session): Promise<Session | undefined> {
+  const next = await nextAttempt(modal, ended, ctx.signal);
+  if (next) {
+    ctx.io.note(`"${next.name}" starts again: attempt ${attemptOf(next)} of at most ${(next.restarts ?? 0) + 1}.`);
+  }
+  return next;
+}
+
+export async function passOnWatcherNotes({ io }: Context, modal: Modal, session: Session): Promise<void> {
+  for (const note of await watcherNotes(modal, session)) io.warn(`"${session.name}": ${note}.`);
 }
 
 export async function sayHowItEnded(ctx: Context, modal: Modal, session: Session): Promise<void> {
   const ending = await endingOf(modal, session);
   ctx.io.note(`${explainEnding(session, ending).message}. ${usageLine(session, ending)}.`);
+  await passOnWatcherNotes(ctx, modal, session);
 }

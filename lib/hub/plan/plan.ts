@@ -29,6 +29,7 @@ const schema = z.strictObject({
   max_cost: z.number().min(0).max(1e9).default(0).describe(
     "it stops once it has cost this many dollars; 0 is no limit",
   ),
+  restarts: z.int().min(0).max(values.MAX_RESTARTS).optional().describe("after a preemption, or 24 hours"),
   cpu: z.number().min(0.125).max(64).multipleOf(0.125).default(1).describe("cores reserved; using more is billed too"),
   memory_gib: z.int().min(1).max(1024).default(4).describe("reserved; using more is billed too"),
   image: textField(values.parseImage).optional(),
@@ -54,6 +55,12 @@ const schema = z.strictObject({
   params: { nextStep: "Name a file, as in `m-gpux hub run train.py`, or put a command after `--`." },
 }).refine(({ script, args, command }) => !command || (script === undefined && !args), {
   message: `"command" does not go with "script" or "args"`,
+}).refine(({ mode, restarts }) => mode === "run" || !restarts, {
+  message: `"restarts" goes only with a script or command`,
+}).refine(({ max_time: time, restarts = 0 }) => parseDuration(time) <= (restarts + 1) * values.MAX_SESSION_SECONDS, {
+  when: ({ issues }) => issues.length === 0,
+  message: `"max_time" is more than 24h for each attempt`,
+  params: { nextStep: "Modal ends every sandbox within 24 hours. `hub run --restarts N` allows N more days." },
 });
 
 /** All that a session is launched from, beside the folder. It holds no secret and no path of this machine. */

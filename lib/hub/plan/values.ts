@@ -14,6 +14,9 @@ export const NO_GPU = "none";
 
 /** The longest life that Modal gives a sandbox. */
 export const MAX_SESSION_SECONDS = 24 * 3600;
+/** For all attempts together. It is well within the life of a job's watcher. */
+const MAX_JOB_SECONDS = 7 * MAX_SESSION_SECONDS;
+export const MAX_RESTARTS = 100;
 const MAX_TEXT_LENGTH = 1024;
 
 export function parseGpuChoice(text: string): string {
@@ -22,13 +25,26 @@ export function parseGpuChoice(text: string): string {
 
 export function parseIdle(text: string): string {
   const isOff = /^\s*(off|never)\s*$/i.test(text) || parseDuration(text) === 0;
-  return isOff ? "off" : parseMaxTime(text);
+  if (isOff) return "off";
+  const seconds = parseDuration(text);
+  if (seconds >= 1 && seconds <= MAX_SESSION_SECONDS) return formatDuration(seconds);
+  throw usageError(`${quote(text)} is not from 1s to 24h`, "Modal ends every sandbox within 24 hours.");
 }
 
 export function parseMaxTime(text: string): string {
   const seconds = parseDuration(text);
-  if (seconds >= 1 && seconds <= MAX_SESSION_SECONDS) return formatDuration(seconds);
-  throw usageError(`${quote(text)} is not from 1s to 24h`, "Modal ends every sandbox within 24 hours.");
+  if (seconds >= 1 && seconds <= MAX_JOB_SECONDS) return formatDuration(seconds);
+  throw usageError(`${quote(text)} is not from 1s to 7d`, "More than 24h also needs `hub run --restarts`.");
+}
+
+/** The address of `--notify`. It is a secret, so no message repeats it. */
+export function parseNotifyUrl(text: string): string {
+  const url = URL.parse(text.trim());
+  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return url.href;
+  throw usageError(
+    "That is not a web address without a login in it",
+    "Give a webhook of Slack or Discord, or a topic of ntfy, starting with https://.",
+  );
 }
 
 /** The name of a Modal secret or volume. */

@@ -4,9 +4,10 @@ import type { Modal } from "../../modal/client.ts";
 import { explain, isTransient } from "../../modal/errors.ts";
 import { outcomeOf } from "../../modal/outcome.ts";
 import { findVolume, readBytes } from "../../modal/volumes.ts";
+import { nextAttempt } from "../watcher/attempts.ts";
 import { ask } from "./control.ts";
 import { reportPath } from "./paths.ts";
-import type { SandboxResult, Session } from "./sessions.ts";
+import { attemptOf, type Session, spentBy } from "./sessions.ts";
 
 /** As `timeout` has it. */
 export const LIMIT_EXIT_CODE = 124;
@@ -24,7 +25,7 @@ const MAX_REPORT_BYTES = 64 * 1024;
 
 const REPORT = z.object({
   version: z.literal(1),
-  reason: z.enum(["finished", "idle", "max-time", "max-cost", "unclaimed", "requested", "signal", "failed"]),
+  reason: z.enum(["finished", "idle", "max-time", "max-cost", "expired", "unclaimed", "requested", "signal", "failed"]),
   exitCode: z.int().min(0).max(255),
   seconds: z.number().min(0),
   usd: z.number().min(0),
@@ -48,7 +49,7 @@ export interface Ending extends Omit<Report, "version" | "reason" | "exitCode"> 
 }
 
 export function hitLimit({ reason }: Ending): boolean {
-  return reason === "idle" || reason === "max-time" || reason === "max-cost";
+  return reason === "idle" || reason === "max-time" || reason === "max-cost" || reason === "expired";
 }
 
 /** Waits until the sandbox has ended, and returns the session as it then is. */
@@ -81,7 +82,10 @@ export async function stopGently(modal: Modal, session: Session): Promise<Sessio
   // The sandbox may end before its answer is out, so a failure here only shortens the wait.
   ask(modal, session, "stop").catch(() => sleep(NOTICE_END_MS, patience.signal).then(giveUp, giveUp));
   try {
-    return await waitForEnd(modal, session, patience.signal);
+    const ended = await waitForEnd(modal, session, patience.signal);
+    // Its watcher gets a moment to post that it was stopped.
+    await nextAttempt(modal, ended, AbortSignal.timeout(REPORT_TIMEOUT_MS)).catch(() => {});
+    return ended;
   } catch {
     return undefined;
   } finally {
@@ -95,27 +99,28 @@ export async function endingOf(modal: Modal, session: Session, { awaitReport = f
   const outcome = outcomeOf(session.result);
   const byItself = outcome === "success" || outcome === "failure";
   const report = await readReport(modal, session, awaitReport && byItself ? REPORT_TIMEOUT_MS : 0);
-  const reason = reasonOf(session.result, report) ?? (await wasStopped(modal, session) ? "stopped" : "terminated");
-  const { startedAt, endedAt = new Date() } = session;
-  const seconds = report?.seconds ?? (startedAt ? (endedAt.getTime() - startedAt.getTime()) / 1000 : 0);
+  const reason = reasonOf(session, report) ?? (await wasStopped(modal, session) ? "stopped" : "terminated");
+  const { seconds, usd } = report ?? spentBy(session);
   return {
     reason,
     exitCode: reason === "finished" ? report?.exitCode ?? session.result?.exitcode ?? 0 : null,
     seconds,
-    usd: report?.usd ?? session.usdPerHour * seconds / 3600,
+    usd,
     peakVramMib: report?.peakVramMib ?? null,
     meanUtilizationPercent: report?.meanUtilizationPercent ?? null,
   };
 }
 
 /** Undefined if it was ended from outside, and Modal does not say by whom. */
-function reasonOf(result: SandboxResult | undefined, report: Report | undefined): Reason | undefined {
+function reasonOf({ result, watcherId }: Session, report: Report | undefined): Reason | undefined {
   if (report && report.reason !== "signal") return report.reason === "requested" ? "stopped" : report.reason;
   if (!result) return undefined;
   const outcome = outcomeOf(result);
   if (outcome === "preempted" || outcome === "modal-failure") return "preempted";
   if (outcome === "out-of-memory") return "out-of-memory";
   if (outcome === "timeout") return "max-time";
+  // A watcher takes a signal for a preemption unless Modal says that someone ended the sandbox.
+  if (report && watcherId && outcome === "failure") return "preempted";
   if (report || outcome === "terminated") return undefined;
   return result.exception ? "failed" : "finished";
 }
@@ -132,7 +137,7 @@ async function readReport(modal: Modal, session: Session, waitMs: number): Promi
   try {
     const volume = await findVolume(modal, session.volume);
     const bytes = volume && await pollUntil(
-      () => readBytes(modal, volume, reportPath(session.name), MAX_REPORT_BYTES),
+      () => readBytes(modal, volume, reportPath(session.name, attemptOf(session)), MAX_REPORT_BYTES),
       { everyMs: RETRY_MS, timeoutMs: waitMs },
     );
     return bytes && REPORT.parse(JSON.parse(new TextDecoder().decode(bytes)));

@@ -9,8 +9,8 @@ export const ENVIRONMENT_FOLDER = "/opt/m-gpux-env";
 export const JUPYTER_PORT = 8888;
 
 /** From the root of the workspace's volume. The supervisor writes this file last. */
-export function reportPath(session: string): string {
-  return `.m-gpux/sessions/${session}.json`;
+export function reportPath(session: string, attempt = 1): string {
+  return `.m-gpux/sessions/${session}${attempt > 1 ? `.${attempt}` : ""}.json`;
 }
 
 /** From the root of the workspace's volume. The supervisor does what this file says first. */

@@ -12,12 +12,16 @@ import { dataMounts } from "../plan/data.ts";
 import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
 import { FIRST_GATE_PORT } from "../plan/ports.ts";
 import { MAX_SESSION_SECONDS } from "../plan/values.ts";
+import { WATCHER_RESOURCES } from "../watcher/resources.ts";
 import { commandOf } from "./command.ts";
 import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, TOOLS_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import { SESSION_PREFIX, type Settings, settingsTags } from "./settings.ts";
 
 /** Modal's own time limit comes this much after ours, as a backstop that leaves time to save. */
-const BACKSTOP_SECONDS = 120;
+export const BACKSTOP_SECONDS = 120;
+const ATTEMPT_SECONDS = MAX_SESSION_SECONDS - BACKSTOP_SECONDS;
+/** Modal lets only one sandbox of an app have it at a time. */
+export const SANDBOX_NAME = "session";
 /** A sandbox that starts after its launcher has died ends after this long, whatever the idle time. */
 const CLAIM_SECONDS = 300;
 
@@ -37,6 +41,10 @@ export interface Recipe {
   command: string[];
   ports: number[];
   timeoutSeconds: number;
+  /** For all attempts together. 0 dollars is no limit. */
+  limits: { seconds: number; usd: number };
+  /** The secret address to which its ending is posted. */
+  notify?: string;
 }
 
 interface Circumstances {
@@ -45,14 +53,15 @@ interface Circumstances {
   rates: Rates;
   /** Ends the name. Left out, it is random. */
   suffix?: string;
+  notify?: string;
 }
 
 export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): Promise<Recipe> {
-  const { folder, environment, rates, suffix = crypto.randomUUID().slice(0, 6) } = circumstances;
+  const { folder, environment, rates, notify, suffix = crypto.randomUUID().slice(0, 6) } = circumstances;
   const name = `${SESSION_PREFIX}${slugOf(folder)}-${suffix}`;
   const resources = resourcesOf(plan);
-  const usdPerHour = hourlyCost(resources, rates).total;
-  const maxSeconds = Math.min(longestSeconds(plan, usdPerHour), MAX_SESSION_SECONDS - BACKSTOP_SECONDS);
+  const usdPerHour = hourlyCost(resources, rates).total + watcherPerHour(plan, notify, rates);
+  const maxSeconds = Math.min(longestSeconds(plan, usdPerHour), timeLimit(plan));
   const settings: Settings = {
     mode: plan.mode,
     launch: { kind: "hub", gpu: resources.gpu, cpu: plan.cpu, memoryMib: plan.memory_gib * 1024 },
@@ -61,6 +70,7 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     idleSeconds: plan.idle === "off" ? 0 : parseDuration(plan.idle),
     maxSeconds: Math.ceil(maxSeconds),
     ...plan.ports.length > 0 && { ports: plan.ports },
+    ...(plan.restarts || notify) && { restarts: plan.restarts ?? 0 },
   };
   const data = dataMounts(plan.data, settings.volume);
   return {
@@ -78,8 +88,19 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     variables: { ...variablesOf(plan.vars), ...buildRecord(environment) },
     command: supervisorCommand(plan, name, settings, rates, editableInstall(environment)),
     ports: [...hasServer(plan) ? [JUPYTER_PORT] : [], ...plan.ports.map((_, index) => FIRST_GATE_PORT + index)],
-    timeoutSeconds: settings.maxSeconds + BACKSTOP_SECONDS,
+    timeoutSeconds: Math.min(settings.maxSeconds, ATTEMPT_SECONDS) + BACKSTOP_SECONDS,
+    limits: { seconds: timeLimit(plan), usd: plan.max_cost },
+    notify,
   };
+}
+
+/** 0 for a session that needs no watcher. */
+export function watcherPerHour({ restarts }: HubPlan, notify: string | undefined, rates: Rates): number {
+  return restarts || notify ? hourlyCost(WATCHER_RESOURCES, rates).total : 0;
+}
+
+function timeLimit({ max_time: maxTime, restarts = 0 }: HubPlan): number {
+  return Math.min(parseDuration(maxTime), (restarts + 1) * ATTEMPT_SECONDS);
 }
 
 export function volumeOf({ volume }: Pick<HubPlan, "volume">, folder: string): string {
@@ -93,18 +114,20 @@ export function hasServer({ mode }: HubPlan): boolean {
 function supervisorCommand(
   plan: HubPlan,
   name: string,
-  { idleSeconds }: Settings,
+  { idleSeconds, restarts }: Settings,
   rates: Rates,
   prepare?: string,
 ): string[] {
   const unit = hourlyCost({ ...resourcesOf(plan), cpu: 1, memoryGib: 1 }, rates);
-  const prices = { gpus: unit.gpu, per_core: unit.cpu, per_gib: unit.memory };
+  const watcher = restarts === undefined ? 0 : hourlyCost(WATCHER_RESOURCES, rates).total;
+  const prices = { gpus: unit.gpu + watcher, per_core: unit.cpu, per_gib: unit.memory };
   return [
     ...[`${TOOLS_FOLDER}/bin/python`, `${SUPERVISOR_FOLDER}/main.py`],
     ...["--report", `${WORKSPACE_FOLDER}/${reportPath(name)}`],
     `--rates=${JSON.stringify({ ...prices, reserved_cores: plan.cpu, reserved_gib: plan.memory_gib })}`,
     `--idle=${idleSeconds}`,
-    `--max-time=${Math.min(parseDuration(plan.max_time), MAX_SESSION_SECONDS - BACKSTOP_SECONDS)}`,
+    `--max-time=${timeLimit(plan)}`,
+    ...restarts ? [`--max-attempt=${ATTEMPT_SECONDS}`] : [],
     `--max-cost=${plan.max_cost}`,
     ...plan.ports.flatMap((port, index) => ["--page", `${port}`, `0.0.0.0:${FIRST_GATE_PORT + index}`]),
     ...prepare ? [`--prepare=${prepare}`] : [],

@@ -2,6 +2,7 @@ import { mapLimited } from "../../base/waiting.ts";
 import { appTags, stopApp } from "../../modal/apps.ts";
 import type { Modal, Rpc } from "../../modal/client.ts";
 import { attempt } from "../../modal/errors.ts";
+import { outcomeOf } from "../../modal/outcome.ts";
 import { dateOf } from "../../modal/protocol.ts";
 import { listSandboxes, type SandboxInfo } from "../../modal/sandboxes.ts";
 import { readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
@@ -9,18 +10,23 @@ import { readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
 export type SandboxResult = NonNullable<Awaited<ReturnType<Rpc["sandboxWait"]>>["result"]>;
 type ListedApp = Awaited<ReturnType<Rpc["appList"]>>["apps"][number];
 
-/** One app and its one sandbox. */
+/** One app, and the sandbox of its latest attempt. */
 export interface Session extends Settings {
   /** The app's name. */
   name: string;
   appId: string;
   sandboxId: string;
-  /** `starting` is waiting for a machine. */
+  /** `starting` is waiting for a machine, or for its next attempt. */
   state: "starting" | "running" | "ended";
   startedAt: Date | undefined;
   endedAt?: Date;
   result?: SandboxResult;
+  /** The attempts before this one, oldest first. Absent for the first. */
+  earlier?: { count: number; seconds: number; usd: number; sandboxIds: string[] };
 }
+
+/** A watcher that has not started the next attempt after this long is taken to be gone. */
+export const RESTART_WITHIN_MS = 10 * 60_000;
 
 const PARALLEL_APPS = 16;
 const MAX_STOPPED_APPS = 20;
@@ -72,7 +78,7 @@ async function inspect(modal: Modal, listed: ListedApp): Promise<Session | undef
   return session;
 }
 
-function toSession(
+export function toSession(
   { id: appId, name, stoppedAt = 0 }: { id: string; name: string; stoppedAt?: number },
   settings: Settings,
   sandboxes: SandboxInfo[],
@@ -82,8 +88,35 @@ function toSession(
   const { id: sandboxId, taskInfo } = sandbox;
   const startedAt = dateOf(taskInfo?.startedAt ?? 0);
   const endedAt = dateOf(taskInfo?.finishedAt || stoppedAt);
-  const state = endedAt ? "ended" : startedAt ? "running" : "starting";
-  return { ...settings, name, appId, sandboxId, state, startedAt, endedAt, result: taskInfo?.result };
+  const earlier = earlierAttempts(sandbox, sandboxes);
+  const facts = { ...settings, name, appId, sandboxId, startedAt, result: taskInfo?.result, earlier };
+  if (!endedAt) return { ...facts, endedAt, state: startedAt ? "running" : "starting" };
+  const isBetween = !stoppedAt && mayRestart(facts) && Date.now() < endedAt.getTime() + RESTART_WITHIN_MS;
+  return isBetween ? { ...facts, endedAt: undefined, state: "starting" } : { ...facts, endedAt, state: "ended" };
+}
+
+export function attemptOf({ earlier }: Pick<Session, "earlier">): number {
+  return (earlier?.count ?? 0) + 1;
+}
+
+/** Whether the watcher may follow this ended attempt with another. Only the watcher decides that it does. */
+export function mayRestart(session: Pick<Session, "earlier" | "restarts" | "result">): boolean {
+  return attemptOf(session) <= (session.restarts ?? 0) && outcomeOf(session.result) !== "success";
+}
+
+/** The watcher tags each sandbox that it starts. */
+function earlierAttempts(latest: SandboxInfo, all: SandboxInfo[]): Session["earlier"] {
+  const tag = (name: string): number =>
+    Number(latest.tags.find(({ tagName }) => tagName === `m-gpux.${name}`)?.tagValue) || 0;
+  if (tag("attempt") < 2) return undefined;
+  const sandboxIds = all.filter((each) => each !== latest).map(({ id }) => id).reverse();
+  return { count: tag("attempt") - 1, seconds: tag("spent-seconds"), usd: tag("spent-usd"), sandboxIds };
+}
+
+/** The time and cost of all attempts by Modal's clock: so far, for a session that still runs. */
+export function spentBy({ startedAt, endedAt, usdPerHour, earlier }: Session): { seconds: number; usd: number } {
+  const seconds = startedAt ? Math.max(0, (endedAt?.getTime() ?? Date.now()) - startedAt.getTime()) / 1000 : 0;
+  return { seconds: (earlier?.seconds ?? 0) + seconds, usd: (earlier?.usd ?? 0) + usdPerHour * seconds / 3600 };
 }
 
 /** The app of an exported script has only a description. */

@@ -4,6 +4,8 @@ import { type Mode, MODES } from "../plan/values.ts";
 
 export const SESSION_PREFIX = `${APP_PREFIX}-hub-`;
 
+export const WATCHER_TAG = "m-gpux.watcher";
+
 /** What another terminal needs to know about a session. It is kept in the app's tags. */
 export interface Settings {
   mode: Mode;
@@ -18,6 +20,10 @@ export interface Settings {
   maxSeconds: number;
   /** Those of `--port`. Absent if there are none. */
   ports?: number[];
+  /** How often its watcher may start it again. Absent if it has no watcher. */
+  restarts?: number;
+  /** The id of the watcher's function. */
+  watcherId?: string;
 }
 
 export function settingsTags(settings: Settings): Record<string, string> {
@@ -29,6 +35,7 @@ export function settingsTags(settings: Settings): Record<string, string> {
     "m-gpux.idle-seconds": String(settings.idleSeconds),
     "m-gpux.max-seconds": String(settings.maxSeconds),
     ...settings.ports && { "m-gpux.ports": settings.ports.join("-") },
+    ...settings.restarts !== undefined && { "m-gpux.restarts": String(settings.restarts) },
   };
 }
 
@@ -44,5 +51,7 @@ export function readSettings(tags: Record<string, string>): Settings | undefined
   };
   if (launch?.kind !== "hub" || !mode || !volume || !Object.values(figures).every(Number.isFinite)) return undefined;
   const ports = tags["m-gpux.ports"]?.match(/\d+/g)?.map(Number);
-  return { mode, launch, volume, ...figures, ...ports && { ports } };
+  const watcherId = tags[WATCHER_TAG];
+  const watcher = watcherId ? { watcherId, restarts: Number(tags["m-gpux.restarts"]) || 0 } : {};
+  return { mode, launch, volume, ...figures, ...ports && { ports }, ...watcher };
 }

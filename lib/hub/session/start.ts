@@ -8,8 +8,9 @@ import { retrying } from "../../modal/retry.ts";
 import { listSandboxes } from "../../modal/sandboxes.ts";
 import { ensureVolume } from "../../modal/volumes.ts";
 import { buildSessionImage } from "../environment/image.ts";
+import { startWatcher } from "../watcher/deploy.ts";
 import { WORKSPACE_FOLDER } from "./paths.ts";
-import type { Recipe } from "./recipe.ts";
+import { type Recipe, SANDBOX_NAME } from "./recipe.ts";
 import type { Session } from "./sessions.ts";
 
 export interface StartOptions {
@@ -34,10 +35,11 @@ export async function startSession(plain: Modal, recipe: Recipe, options: StartO
     return app;
   });
   const imageId = await buildSessionImage(modal, appId, recipe.image, options.onBuildLog);
+  const watcherId = settings.restarts === undefined ? undefined : await startWatcher(modal, appId, recipe, imageId);
   options.onCapacityWait();
   const creating = attempt(modal, `start "${name}"`, () => createSandbox(modal, recipe, imageId));
   const sandboxId = await abortable(creating, options.signal);
-  return { ...settings, name, appId, sandboxId, state: "running", startedAt: new Date() };
+  return { ...settings, name, appId, sandboxId, watcherId, state: "running", startedAt: new Date() };
 }
 
 /**
@@ -82,7 +84,7 @@ async function createSandbox(modal: Modal, recipe: Recipe, imageId: string): Pro
   ]);
   // Modal's own idle timeout is left unset: it counts an open tab as activity, and a running script as none.
   const sandbox = await sdk.sandboxes.create(app, image, {
-    name: "session",
+    name: SANDBOX_NAME,
     command: recipe.command,
     workdir: WORKSPACE_FOLDER,
     gpu: gpu && formatGpu(gpu),

@@ -4,9 +4,6 @@ import { globalMount } from "../../modal/mounts.ts";
 import { VLLM_VERSION } from "../../models/vllm_version.ts";
 import { LOCKED_PACKAGES } from "./image_lock.ts";
 
-/** The release of Modal's container runtime that starts the shim. The tests install and boot the same one. */
-export const RUNTIME_VERSION = "1.6.4";
-
 /** vLLM's wheel is built for CUDA 13.0, and compiles kernels as it starts, which takes the `devel` image's nvcc. */
 export const BASE_IMAGE = "nvidia/cuda:13.0.2-devel-ubuntu24.04";
 const CUDA_VERSION = "13.0";

@@ -2,7 +2,7 @@ import { appNameOf } from "../../launch/names.ts";
 import type { Modal } from "../../modal/client.ts";
 import { defineFunction, type Parts } from "../../modal/functions.ts";
 import { buildImage } from "../../modal/images.ts";
-import { createMount, globalMount } from "../../modal/mounts.ts";
+import { createMount, runtimeMount } from "../../modal/mounts.ts";
 import { createAppSecret } from "../../modal/secrets.ts";
 import { ensureVolume } from "../../modal/volumes.ts";
 import { HF_CACHE } from "../../models/cache.ts";
@@ -12,7 +12,7 @@ import type { FetchParts } from "../weights/fetch.ts";
 import type { Credentials } from "./credentials.ts";
 import { settingsTags } from "./deployments.ts";
 import { type Circumstances, CODE_FOLDER, containerFiles, FETCH_SCRIPT, SHIM_MODULE } from "./files.ts";
-import { GATE_IMAGE, imageLayers, RUNTIME_VERSION } from "./image.ts";
+import { GATE_IMAGE, imageLayers } from "./image.ts";
 import { type Revision, revisionId } from "./revisions.ts";
 import { type Role, rolesOf, settingsOf } from "./roles.ts";
 
@@ -44,7 +44,7 @@ export async function build(modal: Modal, appId: string, plan: ServePlan, option
   const uploads = Object.entries(files)
     .map(([name, text]) => ({ path: `${CODE_FOLDER}/${name}`, source: encoder.encode(text) }));
   const [mountIds, hfSecretId] = await Promise.all([
-    Promise.all([globalMount(modal, `modal-client-mount-${RUNTIME_VERSION}`), createMount(modal, appId, uploads)]),
+    Promise.all([runtimeMount(modal), createMount(modal, appId, uploads)]),
     hfToken ? createAppSecret(modal, appId, { HF_TOKEN: hfToken }) : undefined,
   ]);
 

@@ -29,6 +29,7 @@ NOTICES = {
     "idle": "nothing has happened for the idle time",
     "max-time": "the time limit is reached",
     "max-cost": "the cost limit is reached",
+    "expired": "Modal lets a sandbox run for only 24 hours",
     "unclaimed": "nobody connected after the launch",
     "requested": "asked to",
     "signal": "Modal is taking the machine back",
@@ -44,6 +45,10 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--idle", type=float, default=0, help="seconds; 0 for no limit")
     parser.add_argument("--max-time", type=float, required=True, help="seconds")
     parser.add_argument("--max-cost", type=float, default=0, help="dollars; 0 for no limit")
+    parser.add_argument("--max-attempt", type=float, default=0, help="seconds for this attempt alone; 0 for no limit")
+    parser.add_argument("--attempt", type=int, default=1)
+    parser.add_argument("--spent-seconds", type=float, default=0, help="by earlier attempts")
+    parser.add_argument("--spent-usd", type=float, default=0, help="by earlier attempts")
     parser.add_argument("--claim-within", type=float, default=0, help="seconds in which the launcher must connect")
     parser.add_argument("--prepare", help="a shell command that installs the project, before any work")
     parser.add_argument("--listen", help="HOST:PORT for Jupyter")
@@ -58,6 +63,8 @@ def limit_reached(options: argparse.Namespace, session: Session, usage: Usage) -
         return "max-time"
     if options.max_cost and usage.usd >= options.max_cost:
         return "max-cost"
+    if options.max_attempt and usage.seconds - options.spent_seconds >= options.max_attempt:
+        return "expired"
     if options.claim_within and not session.claimed and usage.seconds >= options.claim_within:
         return "unclaimed"
     if options.idle and session.has_idled_for(options.idle):
@@ -102,8 +109,10 @@ def flush_workspace(workspace: Path) -> None:
 
 def main() -> int:
     options = parse_arguments(sys.argv[1:])
+    os.environ["MGPUX_ATTEMPT"] = str(options.attempt)
+    report = options.report if options.attempt == 1 else options.report.with_suffix(f".{options.attempt}.json")
     session = Session(workspace=Path.cwd())
-    usage = Usage(options.rates)
+    usage = Usage(options.rates, options.spent_seconds, options.spent_usd)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: session.end_soon("signal", 128 + received))
     processes.adopt_orphans()
@@ -126,7 +135,7 @@ def main() -> int:
         flush_workspace(session.workspace)
         usage.add(None)
         # Last of all: whoever can read the report can read every file of the session.
-        write_report(options.report, session, usage)
+        write_report(report, session, usage)
         flush_workspace(session.workspace)
     return session.exit_code
 

@@ -31,11 +31,12 @@ class Sample:
 
 
 class Usage:
-    def __init__(self, rates: Rates) -> None:
-        self.seconds = 0.0
-        self.usd = 0.0
+    def __init__(self, rates: Rates, seconds: float = 0.0, usd: float = 0.0) -> None:
+        """The count starts from what earlier attempts have used."""
+        self.seconds = seconds
+        self.usd = usd
         self._rates = rates
-        self._started_at = time.monotonic()
+        self._started_at = time.monotonic() - seconds
         self._peak_vram_mib: float | None = None
         self._utilization_sum = 0.0
         self._utilization_count = 0

@@ -7,6 +7,7 @@ import { checkDefinition, checkScaling } from "./functions/checks.ts";
 import { installContainerCalls } from "./functions/container_calls.ts";
 import { installContainers } from "./functions/containers.ts";
 import { installScheduler } from "./functions/scheduler.ts";
+import { installSpawned } from "./functions/spawned.ts";
 import { invalid, newId, notFound } from "./rules.ts";
 
 /** The names of each shape's functions. Clients call the first, and those with a capital are Servers. */
@@ -14,7 +15,7 @@ const SHAPES = { "no-gate": ["serve"], "gate": ["serve", "Engine"], "direct": ["
 const NO_SCALING = { minContainers: 0, maxContainers: 0, scaledownWindow: undefined, targetConcurrencyFloat: 0 };
 
 /**
- * Web Functions and Servers: `{ id, app, name, url, definition, containers, requests, redirects }`, and the autoscaler's
+ * Functions and Servers: `{ id, app, name, url, definition, containers, requests, redirects }`, and the autoscaler's
  * present settings, such as `minContainers`. `definition.function` is the published message.
  */
 export function install(modal) {
@@ -22,6 +23,7 @@ export function install(modal) {
   installContainers(modal);
   installContainerCalls(modal);
   installAddresses(modal);
+  installSpawned(modal);
 
   modal.isServing = ({ app, id }) => app.state === AppState.deployed && Object.values(app.functionIds).includes(id);
 
@@ -91,7 +93,8 @@ export function install(modal) {
       const message = request.function ?? invalid("The function is missing");
       const fn = functionFor(call, request, message.functionName);
       checkDefinition(modal, call, fn, message);
-      giveAddress(fn, message.isServer);
+      if (message.isServer || message.webhookConfig?.type) giveAddress(fn, message.isServer);
+      fn.handleMetadata.supportedInputFormats = message.supportedInputFormats;
       const definitionId = newId("de");
       const definition = { function: message, raw: call.raw };
       fn.definitions.set(definitionId, definition);

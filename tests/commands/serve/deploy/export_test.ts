@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { RUNTIME_VERSION } from "../../../../lib/serve/deploy/image.ts";
+import { RUNTIME_VERSION } from "../../../../lib/modal/mounts.ts";
 import { APP, chat, deployScene, MODEL, statusFor } from "../../../support/deploying.ts";
 import { testPython } from "../../../support/python.ts";
 import { eventually } from "../../../support/wait.ts";

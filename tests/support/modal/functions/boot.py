@@ -20,7 +20,7 @@ def main() -> None:
     function = request.function
     if function.is_server:
         function.http_config.port = int(port)
-    else:
+    elif function.webhook_config.type:
         function.webhook_config.web_server_port = int(port)
 
     # Modal's own side sets these, from what the client asked for.

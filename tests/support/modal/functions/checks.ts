@@ -11,9 +11,12 @@ export function checkDefinition(modal, call, fn, message) {
   checkParts(modal, call, fn.app, message);
   const gpu = (message.resources ?? invalid("The resources are missing")).gpuConfig;
   if (gpu?.gpuType) within(gpu.count, 1, findGpu(gpu.gpuType)?.maxCount ?? 0, `The count of ${gpu.gpuType}`);
-  if (message.retryPolicy) invalid("A web function cannot have retries");
   within(message.timeoutSecs, 1, 86_400, "The timeout");
   checkScaling(message.autoscalerSettings ?? {});
+  if (!message.isServer && !message.webhookConfig?.type) {
+    return within(message.retryPolicy?.retries ?? 0, 0, 10, "Retries");
+  }
+  if (message.retryPolicy) invalid("A web function cannot have retries");
   (message.isServer ? checkServer : checkWebFunction)(message);
   if (isPublic(message)) modal.checkPublicAccess(fn.app);
   checkEndpointLimit(modal, fn);
@@ -58,7 +61,7 @@ function checkEndpointLimit(modal, fn) {
   const { webEndpointLimit: limit } = fn.workspace;
   const isStagedBeside = ({ app, definitions, definition }) => app === fn.app && definitions.size > 0 && !definition;
   const others = modal.all("fu").filter((other) =>
-    other !== fn && other.workspace === fn.workspace && (modal.isServing(other) || isStagedBeside(other))
+    other !== fn && other.url && other.workspace === fn.workspace && (modal.isServing(other) || isStagedBeside(other))
   );
   if (others.length < limit) return;
   refuse(

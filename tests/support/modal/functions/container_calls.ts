@@ -40,8 +40,8 @@ export function installContainerCalls(modal) {
         if (!input) continue;
         input.container = task;
         task.busyAt = Date.now();
-        const { id, args } = input;
-        return { inputs: [{ inputId: id, functionCallId: id, input: { args, dataFormat: Format.pickle } }] };
+        const { id, args, dataFormat = Format.pickle } = input;
+        return { inputs: [{ inputId: id, functionCallId: id, input: { args, dataFormat } }] };
       }
     },
     async *FunctionCallGetDataIn({ functionCallId, lastIndex }, call) {
@@ -56,10 +56,10 @@ export function installContainerCalls(modal) {
       for (const { data } of dataChunks) inputOf(call, functionCallId)?.receive(data);
     },
     FunctionPutOutputs({ outputs }, call) {
-      for (const { inputId } of outputs) {
+      for (const { inputId, result } of outputs) {
         const input = inputOf(call, inputId);
         // What a preemption has cut short before its answer began is run again.
-        if (input?.answered || !call.task.preempted) input?.finish();
+        if (input?.answered || !call.task.preempted) input?.finish(input.dataFormat && result);
       }
     },
   });

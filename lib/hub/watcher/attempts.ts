@@ -1,0 +1,39 @@
+// What a job's watcher has done, as seen from this computer.
+
+import { pollUntil } from "../../base/waiting.ts";
+import type { Modal } from "../../modal/client.ts";
+import { attempt } from "../../modal/errors.ts";
+import { pastLogs } from "../../modal/logs.ts";
+import { retrying } from "../../modal/retry.ts";
+import { listSandboxes } from "../../modal/sandboxes.ts";
+import { mayRestart, RESTART_WITHIN_MS, type Session, toSession } from "../session/sessions.ts";
+
+const POLL_MS = 1000;
+/** Time for a watcher that has only just been asked for to start, read the report and post. */
+const FINISH_WITHIN_MS = 90_000;
+
+/**
+ * After an attempt's end, waits for the watcher. Gives the next attempt, or undefined once the watcher has posted its
+ * message and stopped the app, or has had its time to.
+ */
+export async function nextAttempt(modal: Modal, ended: Session, signal?: AbortSignal): Promise<Session | undefined> {
+  if (ended.restarts === undefined) return undefined;
+  const { appId, name } = ended;
+  async function look(): Promise<Session | "over" | undefined> {
+    const { lifecycle } = await attempt(modal, `watch "${name}"`, () => modal.rpc.appGetLifecycle({ appId }));
+    const sandboxes = await listSandboxes(modal, appId, { includeFinished: true });
+    const latest = toSession({ id: appId, name, stoppedAt: lifecycle?.stoppedAt }, ended, sandboxes);
+    if (latest && latest.sandboxId !== ended.sandboxId) return latest;
+    return lifecycle?.stoppedAt ? "over" : undefined;
+  }
+  const timeoutMs = mayRestart(ended) ? RESTART_WITHIN_MS : FINISH_WITHIN_MS;
+  const found = await pollUntil(() => retrying(look, signal), { everyMs: POLL_MS, timeoutMs, signal });
+  return found === "over" ? undefined : found;
+}
+
+/** Why the watcher did not restart the job, or could not post. Without its log there is nothing to add. */
+export async function watcherNotes(modal: Modal, { appId, watcherId }: Session): Promise<string[]> {
+  if (!watcherId) return [];
+  const chunks = await pastLogs(modal, { appId, functionId: watcherId }).catch(() => []);
+  return chunks.map(({ text }) => text).join("").match(/(?<=^m-gpux: ).+/gm) ?? [];
+}
