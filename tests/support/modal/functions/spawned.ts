@@ -1,6 +1,6 @@
 import { invalid, newId } from "../rules.ts";
 
-const ASYNC = 4;
+const ASYNC = 3;
 const SUCCESS = 1;
 
 /** Calls of plain Functions that nobody waits for. One that fails is run again as often as its function allows. */
