@@ -66,6 +66,8 @@ const ASYNC_AUTO = 4;
 /** The older of two ways to encode a class's parameters, which Modal's client names for a class that has none. */
 const NO_PARAMETERS = 1;
 const Format = { pickle: 1, asgi: 2, generatorDone: 3, cbor: 4 } as const;
+/** The signature of a Python function that takes nothing, and whose result may be of any type. */
+const NO_ARGUMENTS = { schemaType: 1, arguments: [], returnType: { baseType: 5 } };
 /** What a plain number of retries means to Modal's client. */
 const RETRY_DELAYS = { backoffCoefficient: 1, initialDelayMs: 1000, maxDelayMs: 60_000 };
 /** What Modal's client sends for a Server, which has no use for either. */
@@ -120,6 +122,7 @@ function servingFields(spec: FunctionSpec): Definition {
   if (!("web_server" in spec)) {
     return {
       implementationName: spec.name,
+      functionSchema: NO_ARGUMENTS,
       supportedInputFormats: [Format.pickle, Format.cbor],
       supportedOutputFormats: [Format.pickle, Format.cbor],
       timeoutSecs: spec.function.timeout,
