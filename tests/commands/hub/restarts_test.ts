@@ -55,7 +55,9 @@ Deno.test("a job outlives a preemption of its GPU and of its watcher, as one ses
 
   await t.step("the second sandbox is the same as the first", () => {
     const comparable = ({ env, definition: { secretIds: _, timeoutSecs: __, entrypointArgs, ...fields } }) =>
-      JSON.parse(JSON.stringify({ env, ...fields, args: entrypointArgs.filter((word) => !/^--(spent|attempt)/.test(word)) }));
+      JSON.parse(
+        JSON.stringify({ env, ...fields, args: entrypointArgs.filter((word) => !/^--(spent|attempt)/.test(word)) }),
+      );
     assert.deepEqual(comparable(second), comparable(first));
     assert.ok(second.definition.timeoutSecs < first.definition.timeoutSecs);
   });
@@ -85,7 +87,10 @@ Deno.test("a job outlives a preemption of its GPU and of its watcher, as one ses
 
     const [refused, { url, headers, body }, ...more] = hook.posts;
     assert.deepEqual([url, refused.body, more], [hook.url, body, []]);
-    assert.match(body.text, /^m-gpux-hub-\S+ failed with exit code 7\. Time \d+m \d+s, cost about \$0\.\d\d, in 2 attempts\.$/);
+    assert.match(
+      body.text,
+      /^m-gpux-hub-\S+ failed with exit code 7\. Time \d+m \d+s, cost about \$0\.\d\d, in 2 attempts\.$/,
+    );
     assert.deepEqual([body.content, headers["x-template"], headers["x-message"]], [body.text, "yes", "{{.text}}"]);
     const told = modal.calls.filter(({ raw }) => raw && new TextDecoder().decode(raw).includes(hook.secret));
     assert.deepEqual(told.map(({ rpc }) => rpc), ["SecretGetOrCreate"]);
