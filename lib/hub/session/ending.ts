@@ -3,6 +3,7 @@ import { pollUntil, sleep } from "../../base/waiting.ts";
 import type { Modal } from "../../modal/client.ts";
 import { explain, isTransient } from "../../modal/errors.ts";
 import { outcomeOf } from "../../modal/outcome.ts";
+import { listSandboxes } from "../../modal/sandboxes.ts";
 import { findVolume, readBytes } from "../../modal/volumes.ts";
 import { nextAttempt } from "../watcher/attempts.ts";
 import { ask } from "./control.ts";
@@ -76,6 +77,7 @@ export function endedJustNow(modal: Modal, session: Session): Promise<Session | 
 
 /** Asks the supervisor to save and stop. Undefined if it did not; the caller releases the session either way. */
 export async function stopGently(modal: Modal, session: Session): Promise<Session | undefined> {
+  if (session.state === "starting" && await isQueued(modal, session)) return undefined;
   const patience = new AbortController();
   const giveUp = (): void => patience.abort();
   const timer = setTimeout(giveUp, STOP_TIMEOUT_MS);
@@ -92,6 +94,12 @@ export async function stopGently(modal: Modal, session: Session): Promise<Sessio
     clearTimeout(timer);
     giveUp();
   }
+}
+
+/** A sandbox that still waits for its machine has nothing to save. */
+async function isQueued(modal: Modal, { appId, sandboxId }: Session): Promise<boolean> {
+  const sandboxes = await listSandboxes(modal, appId).catch(() => []);
+  return sandboxes.some(({ id, taskInfo }) => id === sandboxId && !taskInfo?.startedAt);
 }
 
 /** With `awaitReport`, waits for the supervisor's report: once that can be read, so can the session's last files. */

@@ -108,7 +108,10 @@ Deno.test("a job outlives a preemption of its GPU and of its watcher, as one ses
         const object = modal.get(app, value.slice(0, 2), value);
         return object.definition?.dockerfileCommands ?? (object.name || value.slice(0, 2));
       }));
-    assert.deepEqual(comparable(watcher), comparable(modal.functionOf(modal.find("ap", "in-python"))));
+    const [ours, theirs] = [watcher, modal.functionOf(modal.find("ap", "in-python"))].map(comparable);
+    // Modal's client keeps the mounts in a set.
+    for (const { mountIds } of [ours, theirs]) mountIds.sort();
+    assert.deepEqual(ours, theirs);
   });
 });
 
