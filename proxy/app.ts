@@ -1,8 +1,8 @@
 import type { HttpBindings } from "@hono/node-server";
 import { Hono } from "hono";
 import type { Notify } from "./background.ts";
+import type { Container } from "./deployment/container.ts";
 import type { Gate } from "./deployment/gate.ts";
-import type { StartTimer } from "./deployment/start_timer.ts";
 import { type OpenApiDocument, openApiDocument } from "./docs/openapi.ts";
 import { DOCS_POLICY, docsPage } from "./docs/page.ts";
 import { ApiError, invalidRequest } from "./errors.ts";
@@ -30,9 +30,8 @@ export interface AppOptions extends RelayOptions {
   quotas: Quotas;
   /** Set if this proxy is a gate. */
   gate?: Gate;
-  /** Whether it is behind one: `keys` then holds the gate's secret alone, and every route demands it. */
-  behindGate?: boolean;
-  start?: StartTimer;
+  /** Set on Modal. Behind a gate, `keys` holds the gate's secret alone, and every route demands it. */
+  container?: Container;
 }
 
 const FRESH = { "cache-control": "no-store" };
@@ -44,7 +43,8 @@ const RELAYED = new Response(null, { status: CANCELLED });
  * plain functions, as Hono's chain of middleware takes several promises for each link.
  */
 export function createApp(options: AppOptions): Handler {
-  const { keys, quotas, intake, monitor, limits, notify, gate, behindGate, slots, status } = options;
+  const { keys, quotas, intake, monitor, limits, notify, gate, container, slots, status } = options;
+  const { behindGate, version } = container?.config ?? {};
   const app = new Hono<{ Bindings: HttpBindings }>();
   const relay = new Relay(options);
   const reference = (): OpenApiDocument => openApiDocument(limits, options.status.model);
@@ -54,13 +54,13 @@ export function createApp(options: AppOptions): Handler {
   app.get("/openapi.json", (c) => c.json(reference()));
   app.get("/stats", (c) => c.json(monitor.stats(), 200, FRESH));
   app.get("/health", async (c) => {
-    if (behindGate && c.req.query("asked")) options.start?.noteAsked(Number(c.req.query("asked")));
+    if (behindGate && c.req.query("asked")) container?.start.noteAsked(Number(c.req.query("asked")));
     if (gate && c.req.query("wake") === "1") {
       const key = authenticate(c.env.incoming, keys);
       quotas.checkTokens(key, Date.now());
       await gate.wake(c.req.query("retry") === "1");
     }
-    const health = monitor.health();
+    const health = { ...monitor.health(), ...behindGate && { version } };
     return c.json(health, health.vllm_ready || health.status === "asleep" ? 200 : 503, FRESH);
   });
 

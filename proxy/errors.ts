@@ -39,6 +39,11 @@ export class ApiError extends Error {
   }
 }
 
+/** For `afterSeconds`. */
+export function secondsUntil(timeMs: number): number {
+  return Math.max(1, Math.ceil((timeMs - Date.now()) / 1000));
+}
+
 export function invalidRequest(status: number, message: string): ApiError {
   return new ApiError(status, "invalid_request_error", message);
 }

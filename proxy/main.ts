@@ -2,7 +2,7 @@
  * The container program: `deno run -A proxy.js CONFIG.json`.
  *
  * It exits with 0 after SIGTERM or SIGINT, with 1 once the engine has failed for good, with 2 if it cannot start, and
- * with 3 once its deployment has reached a cap.
+ * with 3 once its deployment has reached a cap, or cannot keep to one.
  */
 import { Buffer } from "node:buffer";
 import { pause } from "./background.ts";
@@ -10,7 +10,6 @@ import { messageOf } from "./errors.ts";
 import { readLimited } from "./files.ts";
 import { DEFAULT_TIMINGS, MAX_CONFIG_BYTES, parseConfig, type ProxyConfig } from "./formats/config.ts";
 import { GATE_VARIABLES } from "./formats/deployment.ts";
-import { describeCap } from "./formats/spend.ts";
 import type { EngineState } from "./formats/stats.ts";
 import { type RunningProxy, startProxy } from "./server.ts";
 
@@ -73,8 +72,8 @@ async function serve(configPath: string): Promise<number> {
   proxy = await startProxy(config, { onEngineLog: print, onNotice: say, onState: (state) => say(describe(state)) });
   say(`Listening on ${proxy.url}`);
   let code = 0;
-  proxy.capped.then((cap) => {
-    say(`This deployment has reached ${describeCap(cap)}.`);
+  proxy.capped.then(({ message }) => {
+    say(message);
     code = 3;
     signalled.resolve(undefined);
   });

@@ -12,12 +12,11 @@ import { EngineStatus } from "./engine/status.ts";
 import { supervise } from "./engine/supervisor.ts";
 import { watchUpstream } from "./engine/upstream.ts";
 import { HANG_CHECKS, Watchdog } from "./engine/watchdog.ts";
-import { shuttingDown } from "./errors.ts";
+import { type ApiError, shuttingDown } from "./errors.ts";
 import { checkConfig, DEFAULT_LIMITS, DEFAULT_TIMINGS, type ProxyConfig } from "./formats/config.ts";
 import type { EngineFailure } from "./formats/engine_log.ts";
 import { expect } from "./formats/json.ts";
 import { METRICS_FOLDER } from "./formats/snapshot.ts";
-import type { Allowance } from "./formats/spend.ts";
 import type { EngineState } from "./formats/stats.ts";
 import { USAGE_FOLDER } from "./formats/usage.ts";
 import { keyedIntake } from "./guards/intake.ts";
@@ -50,8 +49,8 @@ export interface RunningProxy {
   ready: Promise<EngineState>;
   /** Resolves if the engine fails for good. The proxy then answers with the cause until it is stopped. */
   failed: Promise<EngineFailure>;
-  /** Resolves if this container should end, as its deployment has reached a cap. */
-  capped: Promise<Allowance>;
+  /** Resolves if this container should end, to keep its deployment within a cap. */
+  capped: Promise<ApiError>;
   /** Lets requests finish for `drainMs`, saves, and ends the engine. A further call can shorten the wait. */
   stop(options?: { drainMs?: number }): Promise<void>;
 }
@@ -93,10 +92,17 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   );
   const keys = new KeyRing(config.keyFile, notify);
   const usageLog = new UsageLog(join(config.stateDir, USAGE_FOLDER), instance, notify);
-  const container = deployment && new Container(deployment, config.stateDir, instance, signal, notify);
+  const container = deployment &&
+    new Container(deployment, {
+      stateDir: config.stateDir,
+      instance,
+      unrecordedMs: timings.unrecordedMs,
+      signal,
+      notify,
+    });
   const parts = { engine, status, slots: new Slots(limits.maxInflight), traffic: new Traffic(), limits, timings };
   const context = { ...parts, signal, onLog, notify };
-  const gate = isGate && container ? await Gate.open(source.gated, container, config, context) : undefined;
+  const gate = isGate && container ? await Gate.open(source, container, config, context) : undefined;
   const monitor = new Monitor({ ...parts, engineSnapshot: gate && (() => gate.engine) });
 
   // Usage is kept by whoever checks the keys, and a snapshot by whoever has the engine.
@@ -107,26 +113,31 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   );
   const saveUsage = chore("save usage", notify, () => usageLog.save());
   const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers());
-  const save = (): Promise<unknown> => Promise.all([saveState(), container?.update(), behindGate || saveUsage()]);
-  await Promise.all([keys.reload(), container?.update(), behindGate || usageLog.resume().then(readUsage)]);
+  const save = (): Promise<unknown> => Promise.all([saveState(), container?.save(), behindGate || saveUsage()]);
+  await Promise.all([
+    keys.reload(),
+    container?.save().then(container.checkCaps),
+    behindGate || usageLog.resume().then(readUsage),
+  ]);
 
   const memory = { freeBytes: limits.bodyMemoryBytes };
   const mediaNetwork = config.allowPrivateMedia ? undefined : hooks.mediaNetwork ?? PUBLIC_NETWORK;
   const guards = { ...parts, keys, quotas: new Quotas(usageLog), memory, mediaNetwork };
   const keyed = keyedIntake(guards);
   const intake = gate ? gatedIntake(gate, keyed, guards) : behindGate ? trustingIntake(guards) : keyed;
-  const app = createApp({ ...guards, status, intake, monitor, notify, gate, behindGate, start: container?.start });
+  const app = createApp({ ...guards, status, intake, monitor, notify, gate, container });
   const { server, ...address } = await listen(app, host, port, timings.stallMs);
   container?.start.note(status.state, Date.now());
   hooks.onState?.(status.state);
 
   const every = (ms: number, task: () => unknown): Promise<void> => repeat(ms, signal, task);
   const watchdog = new Watchdog(context);
-  // Each has a loop of its own, so that a slow nvidia-smi or engine never holds up a revocation or a save.
+  // Each has a loop of its own, so that a slow nvidia-smi, engine or Volume never holds up a revocation or a cap.
   const background = Promise.all([
     every(timings.stallMs / 10, () => parts.slots.dropStalled(timings.stallMs)),
     every(timings.keyReloadMs, () => keys.reload()),
     every(timings.saveMs, () => save().then(behindGate ? undefined : readUsage)),
+    container && every(timings.saveMs, container.checkCaps),
     // Any of the rest would keep a gate's engine awake.
     ...isGate ? [gate?.follow()] : [
       "upstream" in source ? watchUpstream(context) : supervise(source, context),

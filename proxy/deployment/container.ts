@@ -1,37 +1,60 @@
 import { join } from "node:path";
 import { chore, type Notify } from "../background.ts";
+import { ApiError, secondsUntil } from "../errors.ts";
 import type { DeploymentConfig } from "../formats/deployment.ts";
-import { type Allowance, SPEND_FOLDER } from "../formats/spend.ts";
+import { describeCap, SPEND_FOLDER } from "../formats/spend.ts";
 import { Neighbours } from "./neighbours.ts";
 import { SpendLog } from "./spend_log.ts";
 import { StartTimer } from "./start_timer.ts";
+
+interface Surroundings {
+  stateDir: string;
+  instance: string;
+  unrecordedMs: number;
+  signal: AbortSignal;
+  notify: Notify;
+}
 
 /** What a proxy does because it runs on Modal: it records what it costs, and learns what the others have cost. */
 export class Container {
   readonly neighbours: Neighbours;
   readonly start: StartTimer;
-  /** Resolves when a cap is first reached. */
-  readonly capped: Promise<Allowance>;
-  /** The cap that is reached now, if one is. */
-  cap: Allowance | undefined;
-  /** Never rejects. After `signal` has aborted, it records the container's end. */
-  readonly update: () => Promise<void>;
+  /** Resolves with the first `cap`. */
+  readonly capped: Promise<ApiError>;
+  /** What to tell clients, if a cap lets no GPU run now. */
+  cap: ApiError | undefined;
+  /** Never rejects. After the signal has aborted, it records the container's end. */
+  readonly save: () => Promise<void>;
+  /** Never rejects, and never touches the Volume, which could keep it waiting. */
+  readonly checkCaps: () => Promise<void>;
 
-  constructor(config: DeploymentConfig, stateDir: string, instance: string, signal: AbortSignal, notify: Notify) {
-    const { promise, resolve } = Promise.withResolvers<Allowance>();
+  constructor(readonly config: DeploymentConfig, { stateDir, instance, unrecordedMs, signal, notify }: Surroundings) {
+    const { promise, resolve } = Promise.withResolvers<ApiError>();
     const neighbours = this.neighbours = new Neighbours(config.reportFile);
     const own = { instance, fromMs: config.startedMs ?? Date.now() };
     this.start = new StartTimer(own.fromMs, config.usdPerHour);
     const log = new SpendLog(join(stateDir, SPEND_FOLDER), config, own, () => neighbours.spans);
     const read = chore("read what other containers have cost", notify, () => neighbours.reload());
-    const save = chore("save what this container has cost", notify, () => log.save(Date.now(), signal.aborted));
+    this.save = chore("save what this container has cost", notify, () => log.save(Date.now(), signal.aborted));
     this.capped = promise;
-    this.update = async () => {
-      await Promise.all([read(), save()]);
-      this.cap = log.reached(Date.now());
+    this.checkCaps = async () => {
+      await read();
+      this.cap = refusalOf(log, config, unrecordedMs);
       if (this.cap) resolve(this.cap);
     };
     // Whatever prevents this also prevents saving, and is reported there.
     log.removeOld(Date.now()).catch(() => {});
   }
+}
+
+function refusalOf(log: SpendLog, { caps }: DeploymentConfig, unrecordedMs: number): ApiError | undefined {
+  const cap = log.reached(Date.now());
+  if (cap) {
+    const retry = { never: true, afterSeconds: secondsUntil(Date.parse(cap.renewsAt)) };
+    return new ApiError(429, "spend_cap_reached", `This deployment has reached ${describeCap(cap)}.`, retry);
+  }
+  // Each container would otherwise be free to spend the whole cap again.
+  if ((caps.daily ?? caps.monthly) === undefined || Date.now() - log.recordedToMs < unrecordedMs) return undefined;
+  const message = "This deployment has a cap, and cannot record what it spends, so no GPU runs. Its log says why.";
+  return new ApiError(503, "spend_unknown", message, { afterSeconds: 60 });
 }

@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { pause } from "../background.ts";
 import type { EngineContext } from "../engine/run.ts";
-import { ApiError } from "../errors.ts";
+import { ApiError, secondsUntil } from "../errors.ts";
 import type { ProxyConfig } from "../formats/config.ts";
 import type { GatedEngine } from "../formats/deployment.ts";
 import type { EngineFailure } from "../formats/engine_log.ts";
+import { GATE_FILE } from "../formats/gate_file.ts";
 import type { Snapshot } from "../formats/snapshot.ts";
-import { type Allowance, describeCap } from "../formats/spend.ts";
 import type { Slots } from "../relay/slots.ts";
 import type { Container } from "./container.ts";
 import { Memory } from "./memory.ts";
@@ -30,7 +30,9 @@ type Context = EngineContext & { slots: Slots };
 /** Decides when the engine behind this proxy may be spoken to, which is all that wakes its GPU or keeps it awake. */
 export class Gate {
   readonly #waker: Waker;
+  /** By a key within its limits. The gate's own questions do not count, as a spent key can cause them. */
   #usedAt = -Infinity;
+  #askedAt = -Infinity;
   #owesWarmth = false;
 
   private constructor(
@@ -43,12 +45,12 @@ export class Gate {
   }
 
   static async open(
-    gated: GatedEngine["gated"],
+    { gated, access }: GatedEngine,
     container: Container,
     config: ProxyConfig,
     context: Context,
   ): Promise<Gate> {
-    const memory = new Memory(join(config.stateDir, "gate.json"), config.deployment?.version ?? "");
+    const memory = new Memory(join(config.stateDir, GATE_FILE), container.config.version, access?.tokenId ?? "");
     await memory.load();
     context.status.learnModel(memory.models ?? "");
     return new Gate(gated, container, memory, context);
@@ -72,7 +74,7 @@ export class Gate {
   /** @throws {ApiError} If nothing may reach the engine now, whatever its key. */
   check(): void {
     const [cap, failed] = [this.container.cap, this.memory.failed(Date.now())];
-    if (cap) throw capReached(cap);
+    if (cap) throw cap;
     if (this.container.neighbours.fetch === "failed") {
       throw new ApiError(503, "engine_failed", `${FETCH_FAILED.cause}. ${FETCH_FAILED.fix}`, { never: true });
     }
@@ -97,7 +99,7 @@ export class Gate {
   /** A deliberate warm-up. With `retry`, a start that failed is tried again now. */
   async wake(retry: boolean): Promise<void> {
     const { memory, container: { cap: reached } } = this;
-    if (reached) throw capReached(reached);
+    if (reached) throw reached;
     if (retry) memory.allowRetry();
     if (memory.failed(Date.now())) return;
     this.noteUse();
@@ -117,16 +119,19 @@ export class Gate {
     const { status, slots } = this.context;
     const [reached, failed] = [this.container.cap, this.memory.failed(Date.now())];
     const isWanted = status.waiting > 0 || status.inDoubt || status.state.status === "loading";
+    // A doubt that was kept for later would start a GPU with nobody waiting for it.
+    status.inDoubt = false;
     if (reached) this.#owesWarmth = this.config.keepWarm;
     if (reached && isWanted) return this.#turnAway(reached);
     const failure = this.container.neighbours.fetch === "failed" ? FETCH_FAILED : failed?.failure;
     if (failure) return status.set({ status: "failed", failure });
     if (!reached && !slots.closed && (isWanted || this.#owesWarmth)) {
       this.#owesWarmth = false;
-      this.noteUse();
+      this.#askedAt = Date.now();
       return await this.#ask();
     }
-    const isReady = status.state.status === "ready" && (slots.size > 0 || Date.now() - this.#usedAt < JUST_USED_MS);
+    const isFresh = Date.now() - Math.max(this.#usedAt, this.#askedAt) < JUST_USED_MS;
+    const isReady = status.state.status === "ready" && (slots.size > 0 || isFresh);
     status.set({ status: isReady || this.engine ? "ready" : "asleep" });
   }
 
@@ -139,20 +144,11 @@ export class Gate {
     );
   }
 
-  #turnAway(cap: Allowance): void {
+  #turnAway(cap: ApiError): void {
     const { status, slots } = this.context;
     this.#waker.forget();
-    status.inDoubt = false;
-    slots.interruptAll(capReached(cap));
+    // The engine gives the others time to finish.
+    for (const exchange of slots.exchanges) if (!exchange.isAtEngine) exchange.interrupt(cap);
     status.set({ status: "asleep" });
   }
-}
-
-function capReached(cap: Allowance): ApiError {
-  const retry = { never: true, afterSeconds: secondsUntil(Date.parse(cap.renewsAt)) };
-  return new ApiError(429, "spend_cap_reached", `This deployment has reached ${describeCap(cap)}.`, retry);
-}
-
-function secondsUntil(timeMs: number): number {
-  return Math.max(1, Math.ceil((timeMs - Date.now()) / 1000));
 }

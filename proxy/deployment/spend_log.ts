@@ -21,7 +21,12 @@ export class SpendLog {
     { instance, fromMs }: Pick<Span, "instance" | "fromMs">,
     private readonly others: () => Span[],
   ) {
-    this.#own = { instance, fromMs, toMs: 0, usdPerHour: config.usdPerHour };
+    this.#own = { instance, fromMs, toMs: Date.now(), usdPerHour: config.usdPerHour };
+  }
+
+  /** Up to when this container's time is on the Volume. */
+  get recordedToMs(): number {
+    return this.#own.toMs;
   }
 
   /** The cap that has been reached, if one has. */

@@ -10,8 +10,10 @@ const MAX_LOST = 1;
 /** A start that is under way. */
 interface Start {
   askedAt: number;
-  /** Since when no container has answered. Undefined while one does. */
-  silentSince: number | undefined;
+  /** When a container last answered, or else when the start began. */
+  heardAt: number;
+  /** Whether one has answered since Modal last said that there is none. */
+  hasContainer: boolean;
   lost: number;
 }
 
@@ -36,23 +38,22 @@ export class Waker {
 
   async #ask(): Promise<void> {
     const { engine, status, signal, timings } = this.context;
-    status.inDoubt = false;
     const reply = await engine.probe(`/health${this.#start ? `?asked=${this.#start.askedAt}` : ""}`, signal);
     if (signal.aborted) return;
     const body = reply?.engineState && reply.engineState !== "closing" ? tryParseJson(reply.text) : undefined;
     const health = isHealth(body) ? body : undefined;
+    if (health) this.memory.noteVersion("version" in health ? health.version : undefined);
     if (health?.status === "ready") return await this.#succeed();
     if (health?.failure) return this.#fail(health.failure);
     if (reply?.status === 401 || reply?.status === 403) return this.#fail(refused(reply.status));
 
     const now = Date.now();
-    const start = this.#start ??= { askedAt: now, silentSince: now, lost: 0 };
-    if (health) start.silentSince = undefined;
-    else if (start.silentSince === undefined && reply) [start.silentSince, start.lost] = [now, start.lost + 1];
-    else if (start.silentSince === undefined) return;
+    const start = this.#start ??= { askedAt: now, heardAt: now, hasContainer: false, lost: 0 };
+    if (health) [start.heardAt, start.hasContainer] = [now, true];
+    else if (reply && start.hasContainer) [start.lost, start.hasContainer] = [start.lost + 1, false];
     if (start.lost > MAX_LOST) return this.#fail(LOST);
-    if (now - (start.silentSince ?? now) > timings.wakeMs) return this.#fail(noContainer(timings.wakeMs));
-    status.set({ status: "loading", phase: health?.phase ?? "waking" });
+    if (now - start.heardAt > timings.wakeMs) return this.#fail(noContainer(timings.wakeMs));
+    if (health || !start.hasContainer) status.set({ status: "loading", phase: health?.phase ?? "waking" });
   }
 
   async #succeed(): Promise<void> {

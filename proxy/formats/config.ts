@@ -76,6 +76,8 @@ export const DEFAULT_TIMINGS = {
   killAfterMs: 5000,
   /** How long the container program keeps answering with the cause after the engine has failed. */
   failedLingerMs: 5000,
+  /** How long a deployment with a cap may run without a record of what that costs. */
+  unrecordedMs: 20_000,
   keyReloadMs: 1000,
   /** How often usage and the snapshot are written, and the machine is sampled. */
   saveMs: 2000,

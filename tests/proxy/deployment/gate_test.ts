@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { allowances, parseSpans, spanName, spentBetween } from "../../../proxy/formats/spend.ts";
 import { REPLY } from "../../support/engine.ts";
 import { eventually } from "../../support/wait.ts";
@@ -11,13 +12,17 @@ const SECRET = "the-secret-of-this-gate";
 const BEARER = { authorization: `Bearer ${KEY}` };
 const HOUR_MS = 3_600_000;
 
-/** A Server's address. It turns away a request with no token, and answers 503 until `target` is set. */
+/**
+ * A Server's address. It turns away a request with no token, and answers 503 until `target` is set. A request
+ * for which `intercept` gives something goes no further.
+ */
 async function serverAddress() {
   const front = { requests: [], target: undefined };
   const server = createServer((incoming, outgoing) => {
     const { headers, method, url } = incoming;
     if (headers["modal-key"] !== "wk-1" || headers["modal-secret"] !== "ws-1") return outgoing.writeHead(401).end();
     front.requests.push({ url, headers });
+    if (front.intercept?.(incoming, outgoing)) return;
     if (!front.target) return outgoing.writeHead(503).end("no upstreams available");
     const onward = request(front.target + url, { method, headers, agent: false })
       .on("response", (reply) => reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers)))
@@ -32,7 +37,7 @@ async function serverAddress() {
   });
 }
 
-async function gateScene({ keys, caps = {}, keepWarm = false, tokenSecret = "ws-1", timings } = {}) {
+async function gateScene({ keys, caps = {}, keepWarm = false, idleSeconds = 300, tokenSecret = "ws-1", timings } = {}) {
   const stack = new AsyncDisposableStack();
   const home = stack.use(await scratchHome(keys));
   const front = stack.use(await serverAddress());
@@ -43,11 +48,11 @@ async function gateScene({ keys, caps = {}, keepWarm = false, tokenSecret = "ws-
   };
   report({});
   const deployment = { version: "v1", usdPerHour: 0.008, caps, reportFile };
-  const startGate = async (changes = {}) =>
+  const startGate = async (changes = {}, tokenId = "wk-1") =>
     stack.use(
       await runProxy(home, {
-        gated: { models: ["test-model"], idleSeconds: 300, keepWarm },
-        access: { engineUrl: front.url, tokenId: "wk-1", tokenSecret, secret: SECRET },
+        gated: { models: ["test-model"], idleSeconds, keepWarm },
+        access: { engineUrl: front.url, tokenId, tokenSecret, secret: SECRET },
       }, { model: "test-model", deployment: { ...deployment, ...changes }, timings }),
     );
   const behindGate = { keys: [keyRecord({ key: SECRET })], deployment: { ...deployment, behindGate: true } };
@@ -58,15 +63,19 @@ async function gateScene({ keys, caps = {}, keepWarm = false, tokenSecret = "ws-
     startGate,
     gate: await startGate(),
     /** Modal has found a GPU. */
-    async arrive() {
-      const container = stack.use(await serve(behindGate));
+    async arrive(changes) {
+      const container = stack.use(
+        await serve({ ...behindGate, deployment: { ...behindGate.deployment, ...changes }, timings }),
+      );
       front.target = container.url;
       return container;
     },
-    async arriveWith(settings) {
+    async arriveWith(settings, changes) {
       const engineHome = stack.use(await scratchHome(behindGate.keys));
       const { engine } = await fakeVllm(engineHome, settings);
-      const container = stack.use(await runProxy(engineHome, engine, { deployment: behindGate.deployment }));
+      const container = stack.use(
+        await runProxy(engineHome, engine, { deployment: { ...behindGate.deployment, ...changes } }),
+      );
       front.target = container.url;
       return container;
     },
@@ -80,6 +89,12 @@ const errorOf = async (pending) => {
   const response = await pending;
   return { status: response.status, ...(await response.json()).error, headers: response.headers };
 };
+
+function replacing(object, name, value) {
+  const original = object[name];
+  object[name] = value;
+  return { [Symbol.dispose]: () => void (object[name] = original) };
+}
 
 Deno.test("a gate", async (t) => {
   await using scene = await gateScene({
@@ -212,7 +227,122 @@ Deno.test("a start is given up", async (t) => {
   await t.step("when Modal refuses the gate's token", async () => {
     await using scene = await gateScene({ tokenSecret: "deleted" });
     assert.match((await errorOf(scene.gate.chat())).message, /refused .* status 401.*Deploy again/);
+    await scene.gate.stop();
+    assert.equal((await (await scene.startGate({}, "wk-new")).health()).status, "asleep");
   });
+
+  await t.step("when its container falls silent, and is never replaced", async () => {
+    await using scene = await gateScene({ timings: { wakeMs: 1, loadWaitMs: 5000 } });
+    await scene.arriveWith({ held: true });
+    const pending = errorOf(scene.gate.chat());
+    await eventually(async () => (await scene.gate.health()).status === "loading");
+    scene.front.intercept = (incoming) => incoming.socket.destroy();
+    assert.match((await pending).message, /No container answered/);
+  });
+});
+
+Deno.test("the end of the pause after a failure starts no GPU by itself", async () => {
+  await using scene = await gateScene();
+  const { gate, front } = scene;
+  const { engine } = await scene.arrive();
+  engine.script({ stallAfter: 1, resume: new Promise(() => {}) });
+  let atModal;
+  front.intercept = (_, outgoing) => void (atModal = outgoing);
+  const stream = await gate.chat({ stream: true });
+  front.intercept = undefined;
+  // A second container fails, and a stream from the first breaks off afterwards.
+  await scene.arriveWith({ fail: "oom" });
+  assert.equal((await errorOf(gate.chat())).type, "engine_failed");
+  atModal.destroy();
+  await stream.text();
+  await sleep(100);
+
+  const [before, now] = [front.requests.length, Date.now];
+  using _clock = replacing(Date, "now", () => now() + HOUR_MS);
+  await eventually(async () => (await gate.health()).status === "asleep" || front.requests.length > before);
+  assert.equal(front.requests.length, before);
+});
+
+Deno.test("a spent key cannot prolong its own use of the GPU with requests that Modal refuses", async () => {
+  const keys = [keyRecord({ tokensPerDay: 5 })];
+  await using scene = await gateScene({ keys, idleSeconds: 2 });
+  const { gate, front } = scene;
+  await scene.arrive();
+  front.intercept = ({ url }, outgoing) => url === "/tokenize" && outgoing.writeHead(431).end();
+  await eventually(async () => await statusOf(gate.chat()) === 429);
+  for (const until = Date.now() + 1500; Date.now() < until;) await statusOf(gate.post("/tokenize", { prompt: "a" }));
+  const before = front.requests.length;
+  assert.deepEqual([await statusOf(gate.post("/tokenize", { prompt: "a" })), front.requests.length], [429, before]);
+});
+
+Deno.test("during a redeploy, a gate does not remember of another version's engine", async (t) => {
+  await t.step("its models", async () => {
+    await using scene = await gateScene();
+    await scene.arrive({ version: "v0" });
+    assert.equal(await statusOf(scene.gate.chat()), 200);
+    assert.equal((await scene.gate.openai.models.retrieve("test-model")).max_model_len, undefined);
+  });
+
+  await t.step("its failure, which would outlast the undo", async () => {
+    await using scene = await gateScene();
+    await scene.arriveWith({ fail: "oom" }, { version: "v2" });
+    assert.equal((await errorOf(scene.gate.chat())).type, "engine_failed");
+    await scene.gate.stop();
+    assert.equal((await (await scene.startGate()).health()).status, "asleep");
+  });
+});
+
+Deno.test("a cap holds when the Volume", async (t) => {
+  const onVolume = (act) => {
+    const write = Deno.writeTextFile;
+    return replacing(Deno, "writeTextFile", (path, ...rest) => act(path).then(() => write(path, ...rest)));
+  };
+
+  await t.step("stalls", async () => {
+    await using scene = await gateScene({ caps: { daily: 5 } });
+    let capped, stalled;
+    (await scene.arrive()).capped.then(() => capped = true);
+    const { promise, resolve } = Promise.withResolvers();
+    using _volume = onVolume(() => (stalled = true) && promise);
+    using _recovery = { [Symbol.dispose]: resolve };
+    await eventually(() => stalled);
+    await sleep(200);
+    scene.report({ spend: [spent(6)] });
+    await eventually(() => capped);
+  });
+
+  await t.step("takes no writes, and the gate opens again when it does", async () => {
+    let isFull = true;
+    using _volume = onVolume((path) =>
+      isFull && path.includes("/spend/") ? Promise.reject(new Error("No space left")) : Promise.resolve()
+    );
+    await using scene = await gateScene({ caps: { daily: 5 }, timings: { unrecordedMs: 1 } });
+    let capped;
+    (await scene.arrive()).capped.then(() => capped = true);
+    await eventually(() => capped);
+    await eventually(async () => (await errorOf(scene.gate.chat())).type === "spend_unknown");
+    const uncapped = await scene.startGate({ caps: {} });
+    await scene.arrive({ caps: {} });
+    assert.equal(await statusOf(uncapped.chat()), 200);
+    isFull = false;
+    await eventually(async () => await statusOf(scene.gate.chat()) === 200);
+  });
+});
+
+Deno.test("at a cap, a reply that is under way may finish while other requests are turned away", async () => {
+  await using scene = await gateScene({ caps: { daily: 5 } });
+  const { gate, front } = scene;
+  const { promise: resume, resolve } = Promise.withResolvers();
+  (await scene.arrive()).engine.script({ stallAfter: 1, resume });
+  const stream = await gate.chat({ stream: true });
+  // The engine has seen the cap first, and takes no more requests.
+  front.target = undefined;
+  const waiting = errorOf(gate.chat());
+  await eventually(async () => (await gate.health()).phase === "waking");
+  scene.report({ spend: [spent(6)] });
+  assert.equal((await waiting).type, "spend_cap_reached");
+  resolve();
+  assert.match(await stream.text(), /\[DONE\]/);
 });
 
 Deno.test("at a cap", async (t) => {
@@ -235,7 +365,7 @@ Deno.test("at a cap", async (t) => {
   await t.step("an engine gives itself up", async () => {
     const container = await scene.arrive();
     front.target = undefined;
-    assert.equal((await container.capped).period, "daily");
+    assert.match((await container.capped).message, /daily cap/);
   });
 
   await t.step("keep-warm resumes when it renews", async () => {
