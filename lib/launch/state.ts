@@ -11,6 +11,7 @@
  *
  * @module
  */
+import { type FailedStart, GATE_FILE, MAX_GATE_FILE_BYTES, parseGateFile } from "../../proxy/formats/gate_file.ts";
 import { FormatError } from "../../proxy/formats/json.ts";
 import { MAX_SNAPSHOT_BYTES, METRICS_FOLDER, parseSnapshot, type Snapshot } from "../../proxy/formats/snapshot.ts";
 import { parseSpans, type Span, SPEND_FOLDER } from "../../proxy/formats/spend.ts";
@@ -76,6 +77,16 @@ export async function readSnapshots(state: State, appName: string, limit = 1): P
 export function readSnapshot(state: State, appName: string, taskId: string): Promise<Snapshot | undefined> {
   const path = `${appFolder(appName)}/${METRICS_FOLDER}/${taskId}.json`;
   return readStateFile(state, path, MAX_SNAPSHOT_BYTES, parseSnapshot);
+}
+
+/** The start that an app's gate remembers as failed. A damaged file holds none, for the gate too. */
+export async function readFailedStart(state: State, appName: string): Promise<FailedStart | undefined> {
+  try {
+    return (await readStateFile(state, `${appFolder(appName)}/${GATE_FILE}`, MAX_GATE_FILE_BYTES, parseGateFile))?.known
+      .failed;
+  } catch (error) {
+    if (!(error instanceof DamagedFileError)) throw error;
+  }
 }
 
 /** A file that does not say what its format should. It is never taken for a missing one. */

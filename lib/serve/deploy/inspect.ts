@@ -4,7 +4,7 @@ import type { Snapshot } from "../../../proxy/formats/snapshot.ts";
 import { type Allowance, allowances } from "../../../proxy/formats/spend.ts";
 import type { StartRecord } from "../../../proxy/formats/start.ts";
 import { readDeployedKeys } from "../../keys/deployed.ts";
-import { findState, readSnapshots, readSpans } from "../../launch/state.ts";
+import { findState, readFailedStart, readSnapshots, readSpans } from "../../launch/state.ts";
 import type { Modal } from "../../modal/client.ts";
 import type { Task } from "../../modal/tasks.ts";
 import { listContainers } from "./containers.ts";
@@ -36,7 +36,7 @@ export interface Inspection {
   lastStart: StartRecord | null;
   /** Today's and this month's. */
   spend: Allowance[];
-  /** Why the latest container's engine gave up, if it did, and when. */
+  /** Why the latest container's engine gave up, or else why the gate starts no other, and when. */
   failure: (EngineFailure & { at: string }) | null;
   keys: KeyRecord[];
   /** Messages about files that could not be read. */
@@ -53,17 +53,22 @@ export async function inspect(modal: Modal, deployment: Deployment): Promise<Ins
     findState(modal),
     historyOf(modal, name),
   ]);
-  const [snapshots, revision, keys, spans] = await Promise.all([
+  const [snapshots, revision, keys, spans, remembered] = await Promise.all([
     // One more for each, in case its predecessor wrote later than it did.
     state && readSnapshots(state, name, 2 * tasks.length + 2),
     state && readRevision(state, deployment),
     state && readDeployedKeys(state, name),
     state && readSpans(state, name),
+    deployment.shape === "no-gate" ? undefined : state && readFailedStart(state, name),
   ]);
   const { files = [], damaged = [] } = snapshots ?? {};
   const containers = tasks.map((task) => describe(task, files.find(({ instance }) => instance === task.id)));
   // What a container of an earlier version left says nothing about this one.
   const latest = files.find(({ startedAt }) => new Date(startedAt) >= (history.deployedAt ?? 0));
+  // Only the gate knows of containers that never answered, or that ended without a word.
+  const atGate = remembered && remembered.untilMs > Date.now() && new Date(remembered.atMs) >= (history.deployedAt ?? 0)
+    ? { ...remembered.failure, at: new Date(remembered.atMs).toISOString() }
+    : null;
   return {
     state: FURTHEST_FIRST.find((each) => containers.some(({ state }) => state === each)) ?? "asleep",
     model: revision?.model ?? latest?.stats.model ?? null,
@@ -71,7 +76,7 @@ export async function inspect(modal: Modal, deployment: Deployment): Promise<Ins
     gateIsUp: gates.length > 0,
     lastStart: lastStart(files, revision?.model) ?? null,
     spend: allowances(spans ?? [], deployment.caps, Date.now()),
-    failure: latest?.health.failure ? { ...latest.health.failure, at: latest.writtenAt } : null,
+    failure: latest?.health.failure ? { ...latest.health.failure, at: latest.writtenAt } : atGate,
     keys: keys ?? [],
     warnings: damaged.map(({ message }) => message),
   };

@@ -100,6 +100,16 @@ Deno.test("behind a gate", async (t) => {
     assert.equal((await json("serve", "warmup")).answered, true);
   });
 
+  await t.step("status tells of a failure that only the gate has seen", async () => {
+    await modal.scaleToZero(scene.app(), "Engine");
+    const [token] = modal.proxyTokens();
+    const environments = token.environmentIds.splice(0);
+    assert.match((await chat(url, key)).error.message, /gate was refused/);
+    await eventually(async () => (await json("serve", "status")).failure?.kind === "gate_refused");
+    assert.doesNotMatch((await user.ok(["serve", "status"])).stderr, /next request .* wakes it/);
+    token.environmentIds.push(...environments);
+  });
+
   await t.step("an app that is stopped from elsewhere leaves a token, which doctor finds", async () => {
     assert.doesNotMatch((await user.run(["doctor"])).stdout, /proxy token/);
     await modal.stopApp(scene.app());
