@@ -1,18 +1,17 @@
 import { setMaxListeners } from "node:events";
-import type { Server } from "node:http";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { createApp } from "./app.ts";
 import { chore, repeat } from "./background.ts";
 import { Container } from "./deployment/container.ts";
 import { Gate } from "./deployment/gate.ts";
 import { gatedIntake, trustingIntake } from "./deployment/intakes.ts";
+import { drain } from "./drain.ts";
 import { EngineClient } from "./engine/client.ts";
 import { EngineStatus } from "./engine/status.ts";
 import { supervise } from "./engine/supervisor.ts";
 import { watchUpstream } from "./engine/upstream.ts";
 import { HANG_CHECKS, Watchdog } from "./engine/watchdog.ts";
-import { type ApiError, shuttingDown } from "./errors.ts";
+import type { ApiError } from "./errors.ts";
 import { checkConfig, DEFAULT_LIMITS, DEFAULT_TIMINGS, type ProxyConfig } from "./formats/config.ts";
 import type { EngineFailure } from "./formats/engine_log.ts";
 import { expect } from "./formats/json.ts";
@@ -56,9 +55,6 @@ export interface RunningProxy {
 }
 
 const NEVER = new Promise<never>(() => {});
-const DRAIN_POLL_MS = 10;
-/** How long clients get to read the error that ends their request. */
-const FAREWELL_MS = 500;
 
 /**
  * Listens, and then starts or awaits the engine. It installs no signal handlers.
@@ -84,7 +80,7 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   const status = new EngineStatus(
     isGate ? { status: "asleep" } : { status: "loading", phase },
     config.model ?? null,
-    (state) => {
+    (state): void => {
       container?.start.note(state, Date.now());
       save();
       hooks.onState?.(state);
@@ -92,16 +88,9 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
   );
   const keys = new KeyRing(config.keyFile, notify);
   const usageLog = new UsageLog(join(config.stateDir, USAGE_FOLDER), instance, notify);
-  const container = deployment &&
-    new Container(deployment, {
-      stateDir: config.stateDir,
-      instance,
-      unrecordedMs: timings.unrecordedMs,
-      signal,
-      notify,
-    });
   const parts = { engine, status, slots: new Slots(limits.maxInflight), traffic: new Traffic(), limits, timings };
   const context = { ...parts, signal, onLog, notify };
+  const container = deployment && new Container(deployment, config.stateDir, instance, context);
   const gate = isGate && container ? await Gate.open(source, container, config, context) : undefined;
   const monitor = new Monitor({ ...parts, engineSnapshot: gate && (() => gate.engine) });
 
@@ -178,23 +167,6 @@ function clientFor(source: ProxyConfig["engine"]): EngineClient {
     "in its variables",
   );
   return new EngineClient(access.engineUrl, access.secret, access);
-}
-
-/** Takes no new requests, waits for those in flight until `deadline()`, and ends the rest with an error. */
-async function drain(server: Server, slots: Slots, status: EngineStatus, deadline: () => number): Promise<void> {
-  const emptied = async (until: () => number): Promise<void> => {
-    while (slots.exchanges.length > 0 && performance.now() < until()) await sleep(DRAIN_POLL_MS);
-  };
-  slots.closed = true;
-  status.close();
-  const closed = new Promise((resolve) => server.close(resolve));
-  await emptied(deadline);
-
-  slots.interruptAll(shuttingDown());
-  const farewell = performance.now() + FAREWELL_MS;
-  await emptied(() => farewell);
-  server.closeAllConnections();
-  await closed;
 }
 
 /** Sorts by time, and is unique among containers that start in the same second. */

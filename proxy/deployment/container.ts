@@ -1,19 +1,12 @@
 import { join } from "node:path";
-import { chore, type Notify } from "../background.ts";
+import { chore } from "../background.ts";
+import type { EngineContext } from "../engine/run.ts";
 import { ApiError, secondsUntil } from "../errors.ts";
 import type { DeploymentConfig } from "../formats/deployment.ts";
 import { describeCap, SPEND_FOLDER } from "../formats/spend.ts";
 import { Neighbours } from "./neighbours.ts";
 import { SpendLog } from "./spend_log.ts";
 import { StartTimer } from "./start_timer.ts";
-
-interface Surroundings {
-  stateDir: string;
-  instance: string;
-  unrecordedMs: number;
-  signal: AbortSignal;
-  notify: Notify;
-}
 
 /** What a proxy does because it runs on Modal: it records what it costs, and learns what the others have cost. */
 export class Container {
@@ -28,7 +21,8 @@ export class Container {
   /** Never rejects, and never touches the Volume, which could keep it waiting. */
   readonly checkCaps: () => Promise<void>;
 
-  constructor(readonly config: DeploymentConfig, { stateDir, instance, unrecordedMs, signal, notify }: Surroundings) {
+  constructor(readonly config: DeploymentConfig, stateDir: string, instance: string, context: EngineContext) {
+    const { timings, signal, notify } = context;
     const { promise, resolve } = Promise.withResolvers<ApiError>();
     const neighbours = this.neighbours = new Neighbours(config.reportFile);
     const own = { instance, fromMs: config.startedMs ?? Date.now() };
@@ -39,7 +33,7 @@ export class Container {
     this.capped = promise;
     this.checkCaps = async () => {
       await read();
-      this.cap = refusalOf(log, config, unrecordedMs);
+      this.cap = refusalOf(log, config, timings.unrecordedMs);
       if (this.cap) resolve(this.cap);
     };
     // Whatever prevents this also prevents saving, and is reported there.
