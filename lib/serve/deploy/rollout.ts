@@ -262,12 +262,15 @@ export class Rollout {
       // What this leaves is ended, or reported, below.
       await endOurs().catch(() => {});
       const staged = await retrying(() => stage(modal, app, revision.functions, endpoints));
+      if (await this.#whoseIsLive(app).catch(() => "ours") === "later") return "superseded";
       const at = await retrying(() => publish(modal, app, staged, tags));
       restored = { at, engine: staged.functions[FUNCTIONS[deployment.shape].engine] };
     } catch (error) {
       if (!(error instanceof CliError)) throw error;
+      const whose = await this.#whoseIsLive(app).catch(() => "ours");
+      if (whose === "later") return "superseded";
       // The answer to the call that put it back may be all that was lost.
-      if (revision && await this.#whoseIsLive(app).catch(() => "ours") === "earlier") return "restored";
+      if (revision && whose === "earlier") return "restored";
       this.warn(`${error.message}.`);
       await retrying(() => stopApp(modal, app));
       return "lost";

@@ -240,6 +240,30 @@ Deno.test("undoing a redeploy", async (t) => {
   });
 });
 
+Deno.test("an undo leaves what a colleague deploys while it is under way", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  const { modal, user } = scene;
+  const gpuNow = () => scene.definition().resources.gpuConfig.gpuType;
+  await scene.deploy(MODEL, "--gpu", "L4", "--no-wait");
+  const colleague = await scene.newMachine();
+
+  for (const [name, gpu, code] of [["works", "H100"], ["fails", "H200", Status.INVALID_ARGUMENT]]) {
+    await t.step(`if the way back ${name}`, async () => {
+      const command = user.start(["serve", "deploy", MODEL, "--gpu", "L40S", "--yes"]);
+      await command.waitFor(/Waiting for a GPU/);
+      const before = modal.requests("FunctionCreate").length;
+      const { promise: until, resolve } = Promise.withResolvers();
+      const lift = modal.fault({ rpc: "FunctionCreate", times: 1, until, code });
+      command.kill("SIGINT");
+      await eventually(() => modal.requests("FunctionCreate").length > before);
+      await colleague.ok(["serve", "deploy", MODEL, "--gpu", gpu, "--no-wait", "--yes"]).finally(resolve);
+      assert.match((await command.finished).stderr, /Another deploy has replaced/);
+      lift();
+      assert.equal(gpuNow(), gpu);
+    });
+  }
+});
+
 Deno.test("keep-warm", async (t) => {
   await using scene = await deployScene();
   const { modal, vllm } = scene;
