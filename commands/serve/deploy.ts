@@ -67,7 +67,7 @@ export default defineCommand({
       gpu: options.gpu && formatGpu(options.gpu),
       context: options.context,
       gate: options.noGate ? false : options.gate || options.direct || undefined,
-      direct: options.noGate ? false : options.direct || undefined,
+      direct: options.direct || (options.noGate || options.gate ? false : undefined),
       daily_cap: options.dailyCap,
       monthly_cap: options.monthlyCap,
       allow_private_media: options.allowPrivateMedia || undefined,

@@ -196,6 +196,11 @@ Deno.test("shapes", async (t) => {
     assert.match(stderr, /removes the daily cap\. To keep it, add --daily-cap 5\./);
   });
 
+  await t.step("--gate wins over a plan that is direct", async () => {
+    await user.write("direct.toml", `model = "${MODEL}"\ngpu = "L4"\ndirect = true\n`);
+    assert.deepEqual(await shapeAfter("--plan", "direct.toml", "--gate"), ["gate", 1]);
+  });
+
   await t.step("a change of shape that fails is undone", async () => {
     const before = () => [scene.definition(), scene.definition("serve"), scene.app().tags, modal.proxyTokens()];
     const working = before();
