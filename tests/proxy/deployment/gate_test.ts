@@ -186,6 +186,25 @@ Deno.test("a gate", async (t) => {
   });
 });
 
+Deno.test("with two containers, one of which is scaled down, every request is answered and counted once", async () => {
+  await using scene = await gateScene();
+  const { gate, front } = scene;
+  const containers = [await scene.arrive(), await scene.arrive()];
+  let turn = 0;
+  front.intercept = () => void (front.target = containers[turn++ % containers.length].url);
+  const burst = async () => new Set(await Promise.all(Array.from({ length: 10 }, () => statusOf(gate.chat()))));
+  assert.deepEqual(await burst(), new Set([200]));
+  assert.ok(containers.every(({ engine }) => engine.requests.some(({ method }) => method === "POST")));
+
+  // Modal goes on sending it requests for a moment.
+  await containers[1].stop();
+  const until = turn + 6;
+  front.intercept = () => void (front.target = containers[turn++ < until && turn % 3 === 0 ? 1 : 0].url);
+  assert.deepEqual(await burst(), new Set([200]));
+  await gate.stop();
+  assert.partialDeepStrictEqual(scene.home.usage(), [{ requests: 20, promptTokens: 60, completionTokens: 120 }]);
+});
+
 Deno.test("a model that cannot load is remembered, by the next gate too, for this version only", async () => {
   await using scene = await gateScene();
   const { gate, front } = scene;
