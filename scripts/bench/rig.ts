@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { CliError } from "../../lib/base/errors.ts";
 import { freePort } from "../../lib/base/ports.ts";
+import { CONTAINER_V8_FLAGS } from "../../lib/serve/deploy/files.ts";
 import type { ProxyConfig } from "../../proxy/formats/config.ts";
 import type { KeyRecord } from "../../proxy/formats/keys.ts";
 import { proxyBundle } from "../../templates/mod.ts";
@@ -63,7 +64,8 @@ export class Rig implements AsyncDisposable {
         const path = this.path(`proxy-${port}.json`);
         const config: ProxyConfig = { keyFile: this.keyFile, stateDir: this.folder, engine, ...settings, port };
         Deno.writeTextFileSync(path, JSON.stringify(config));
-        return [Deno.execPath(), "run", "-A", "--no-config", this.path("proxy.js"), path];
+        const flags = settings.deployment ? [CONTAINER_V8_FLAGS] : [];
+        return [Deno.execPath(), "run", "-A", "--no-config", ...flags, this.path("proxy.js"), path];
       },
       env,
       settings.port,

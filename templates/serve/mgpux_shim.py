@@ -83,7 +83,15 @@ def start(role: str, sleeping: SleepingEngine | None = None) -> None:
         variables["MGPUX_ENGINE_PID"] = str(sleeping and sleeping.wake() or "")
         variables |= offline_variables() if role == "engine" else {}
         proxy = subprocess.Popen(
-            ["deno", "run", "--allow-all", "--no-config", HERE / "mgpux_proxy.js", CONFIGS[role]],
+            [
+                "deno",
+                "run",
+                "--allow-all",
+                "--no-config",
+                config["modal"]["v8Flags"],
+                HERE / "mgpux_proxy.js",
+                CONFIGS[role],
+            ],
             env={**os.environ, **variables},
         )
     except Exception as error:  # noqa: BLE001

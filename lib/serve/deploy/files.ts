@@ -22,6 +22,9 @@ export const CODE_FOLDER = "/root";
 
 export const FETCH_SCRIPT = "mgpux_weights.py";
 
+/** Under load V8 would let short-lived garbage take about 100 MB, and a gate reserves only 256. */
+export const CONTAINER_V8_FLAGS = "--v8-flags=--max-semi-space-size=4";
+
 const PYTHON_FILES = [
   `${SHIM_MODULE}.py`,
   FETCH_SCRIPT,
@@ -134,6 +137,7 @@ function sharedConfig(plan: ServePlan, version: string, usdPerHour: number): Omi
       app,
       function: FUNCTIONS[shapeOf(plan)].engine,
       snapshot: plan.snapshot === true,
+      v8Flags: CONTAINER_V8_FLAGS,
       keepWarm: plan.keep_warm,
       idleSeconds: parseDuration(plan.idle),
       volume: STATE_VOLUME,
