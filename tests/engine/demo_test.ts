@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { blocksOf } from "../guides/support.ts";
 import { newUser, ROOT } from "../support/cli.ts";
-import { TEST_CACHE } from "../support/python.ts";
+import { pythonEnvironment, TEST_CACHE } from "../support/python.ts";
 import { onlineEnv, REAL_MODEL, REAL_START_MS } from "../support/real_vllm.ts";
 import { checkAgainstEngine, checkCleanStop, engineUrlOf } from "./proxy_checks.ts";
 
@@ -68,4 +70,26 @@ Deno.test("a base model, on the portable engine", async (t) => {
   assert.match(process.stderr, /has no chat template/);
   const key = (await user.ok(["serve", "keys", "show", "default"])).stdout.trim();
   await checkAgainstEngine(t, { url, key, engineUrl: engineUrlOf(process) });
+});
+
+const ASK_ADAPTER = `import sys, peft, transformers
+tokenizer = transformers.AutoTokenizer.from_pretrained(sys.argv[1])
+model = peft.AutoPeftModelForCausalLM.from_pretrained("out", dtype="float32")
+prompt = tokenizer.apply_chat_template([{"role": "user", "content": sys.argv[2]}], add_generation_prompt=True, return_tensors="pt")
+print(tokenizer.decode(model.generate(**prompt, max_new_tokens=8)[0, prompt["input_ids"].shape[1]:], skip_special_tokens=True))
+`;
+
+Deno.test("the fine-tuning guide's script teaches the demo's model, in the engine's Python", async () => {
+  await using user = await newLocalUser();
+  for (const { file, language, code } of blocksOf("fine-tune.md")) {
+    if (file || language === "csv") await user.write(file ?? "examples.csv", code);
+  }
+  const { root } = await pythonEnvironment("peft", [["--no-deps", "peft==0.22.0", "accelerate==1.16.0"]]);
+  const env = { PYTHONPATH: join(root, "lib", readdirSync(join(root, "lib"))[0], "site-packages") };
+  const python = (...args) => user.spawn([enginePython(), ...args], { env, stdin: "" }).finished;
+
+  const trained = await python("train.py", MODEL);
+  assert.equal(trained.code, 0, trained.stderr);
+  const { stdout, stderr } = await python("-c", ASK_ADAPTER, MODEL, "Where can I find my invoice?");
+  assert.match(stdout.trim(), /^(billing|bugs|ideas)$/, trained.stdout + stdout + stderr);
 });

@@ -21,7 +21,7 @@ export function environmentLines(report: EnvironmentReport, secrets: Variables):
   };
   return [
     `Python: ${python ?? "the image's own"}${pythonFrom ? `, for ${pythonFrom}` : ""}. Image: ${image}.`,
-    ...read.length > 0 ? line("Read", read) : ["Read: no list of packages. --pip PACKAGE adds one."],
+    ...read.length > 0 ? line("Read", read) : ["No list of packages is read. To install a package, add --pip PACKAGE."],
     ...line("Packages", [...packagesFrom.map((file) => `those of ${file}`), ...packages]),
     ...line("From conda", conda),
     ...line("From apt", apt),
