@@ -11,8 +11,9 @@ import { argument, defineCommand, flag } from "../framework/mod.ts";
 import { checkAction, planFlags } from "../launch/flags.ts";
 
 export default defineCommand({
-  details: "With no MODEL and no --plan it asks. The plan and its price are shown before anything is launched, and a " +
-    "launch that fails or is interrupted is undone. Deploying a name again keeps its URL and its keys.\n\n" +
+  details: "With no MODEL and no --plan, a wizard asks what to deploy. The plan and its price are shown before " +
+    "anything is launched, and a launch that fails or is interrupted is undone. " +
+    "Deploying a name again keeps its URL and its keys.\n\n" +
     "A gate on a small CPU container checks keys, so that only a valid key wakes the GPU. An app or a plan that has " +
     "no gate keeps its shape until you pass --gate.",
   parameters: {
@@ -24,11 +25,15 @@ export default defineCommand({
     context: flag.value("TOKENS", "The longest prompt and reply, or auto for the most that fits", parseContext),
     name: flag.value("NAME", "Deploy as the app m-gpux-NAME (default: llm-api)", parseName),
     dailyCap: flag.value("USD", "Refuse requests and release the GPU once a UTC day has cost this much", parseUsd),
-    monthlyCap: flag.value("USD", "The same for a UTC month", parseUsd),
+    monthlyCap: flag.value("USD", "Refuse requests and release the GPU once a UTC month has cost this much", parseUsd),
     keepWarm: flag.switch("Keep one container running, and billing, at all hours"),
     idle: flag.text("DURATION", "End a container after this long without a request (default: 5m)"),
-    maxContainers: flag.value("N", "Scale out under load to this many (default: 1)", wholeNumber(1, MAX_CONTAINERS)),
-    fastStart: flag.switch("Start as soon as possible, and decode more slowly"),
+    maxContainers: flag.value(
+      "N",
+      "Under load, run up to this many GPU containers (default: 1)",
+      wholeNumber(1, MAX_CONTAINERS),
+    ),
+    fastStart: flag.switch("Start sooner, at the cost of slower replies"),
     snapshot: flag.switch("Restore the loaded model from a snapshot (one GPU; experimental, and never run on a GPU)"),
     gate: flag.switch("Check keys on a CPU, in front of the GPU (the default for a new deployment)"),
     direct: flag.switch("Keep the gate up at another URL, for heavy streaming (about $6 a month)"),

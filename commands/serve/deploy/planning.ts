@@ -53,7 +53,9 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const gpu = request.fields.gpu ?? formatGpu(await askGpu(planning, fit));
   const context = request.fields.context ?? await askContext(planning, fit, gpu);
   const plan = await suitToModel(planning, complete({ gpu, context }));
-  const keepWarm = plan.keep_warm || await askKeepWarm(planning, plan);
+  // Each of these flags is about a GPU that sleeps, which answers the question.
+  const sleeps = ["idle", "fast_start", "snapshot"].some((field) => given[field]);
+  const keepWarm = plan.keep_warm || (!sleeps && await askKeepWarm(planning, plan));
   const mayCap = plan.gate && (plan.daily_cap ?? plan.monthly_cap) === undefined;
   return { ...plan, keep_warm: keepWarm, ...mayCap && await askCap(planning, plan) };
 }

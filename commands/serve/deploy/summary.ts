@@ -52,7 +52,7 @@ function billingLines(plan: ServePlan, rates: Rates): string[] {
   return [
     plan.keep_warm
       ? `One container bills at all hours, used or not: ${monthlyCost(total)}.`
-      : `It bills from a request until it has been idle for ${plan.idle}.`,
+      : `A request wakes the GPU, which bills until it has been idle for ${plan.idle}.`,
     ...most > 1 ? [`Under load up to ${most} containers run, for ${formatUsd(total * most)} an hour.`] : [],
     gateLine(plan, rates),
     ...capLines(plan),
@@ -76,7 +76,9 @@ function gateLine(plan: ServePlan, rates: Rates): string {
 
 function capLines({ daily_cap: daily, monthly_cap: monthly }: ServePlan): string[] {
   const caps = [daily && `${formatUsd(daily)} in a day`, monthly && `${formatUsd(monthly)} in a month`].filter(Boolean);
-  return caps.length > 0 ? [`At ${caps.join(" or ")} (UTC), requests are refused and the GPU is released.`] : [];
+  return caps.length > 0
+    ? [`Once it has cost ${caps.join(" or ")} (UTC), requests are refused and the GPU is released.`]
+    : [];
 }
 
 function capCautions(plan: ServePlan, rates: Rates, previous: Previous | undefined): string[] {
@@ -109,7 +111,7 @@ function cautions(plan: ServePlan, previous: Previous | undefined, noWait = fals
     }
     if (noWait) lines.push("With --no-wait, the present version is not put back if the new one fails.");
     else if (previous.revision) lines.push("If that fails, the present version is put back.");
-    else lines.push("If that fails, the app is stopped: there is no record to put the present version back from.");
+    else lines.push("If that fails, the app is stopped, as m-gpux has no record of the present version.");
   }
   if (noWait && plan.keep_warm) lines.push("With --no-wait, keep-warm begins only once a start has worked.");
   return lines;

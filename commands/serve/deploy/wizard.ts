@@ -70,11 +70,15 @@ export async function askGpu({ ctx, fit, rates }: Planning, request: FitRequest)
   });
 }
 
-/** Asks until the context fits. A --gpu on which none does ends the wizard. */
+/**
+ * Asks until the context fits, unless the GPU holds the longest that the model has. A --gpu on which no context fits
+ * ends the wizard.
+ */
 export async function askContext({ ctx, fit }: Planning, request: FitRequest, gpu: string): Promise<ContextLength> {
   await fit.check(request, parseGpu(gpu));
+  if (await fit.holdsWholeContext(request, parseGpu(gpu))) return "auto";
   return untilAccepted(ctx, async () => {
-    const question = "How many tokens of context? auto is the most that fits";
+    const question = "How many tokens may a prompt and its reply have? auto is the most that fits";
     const context = parseContext(await ctx.prompt.text(question, { initial: "auto", check: parseContext }));
     if (context !== "auto") await fit.check({ ...request, context }, parseGpu(gpu));
     return context;

@@ -92,6 +92,12 @@ export class FitCheck {
     return cheapest?.gpu;
   }
 
+  /** Whether `gpu` clearly has room for the longest context that the model takes. */
+  async holdsWholeContext(request: FitRequest, gpu: Gpu): Promise<boolean> {
+    const question = await this.#questionFor(request);
+    return !!question && offerFor(gpu, { ...question, context: question.model.shape.maxContext }).verdict === "fits";
+  }
+
   /** Undefined if we cannot tell. */
   async weights(request: FitRequest): Promise<Weights | undefined> {
     const model = (await this.#questionFor(request))?.model;

@@ -54,7 +54,7 @@ const schema = z.strictObject({
     "reserved; using more is billed too",
   ),
   prefetch: z.boolean().optional().describe("true reads the weights ahead, which needs memory_gib to hold them"),
-  fast_start: z.boolean().optional().describe("true starts soonest, and decodes more slowly"),
+  fast_start: z.boolean().optional().describe("true starts sooner, and makes replies slower"),
   snapshot: z.boolean().optional().describe("true restores a loaded model from Modal's snapshot; experimental"),
   trust_remote_code: z.boolean().default(false).describe("true runs Python from the model's repository"),
   tool_parser: textField(parseParserName).optional().describe('finds tool calls in an answer; or "none"'),

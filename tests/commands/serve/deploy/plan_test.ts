@@ -123,3 +123,13 @@ Deno.test("the wizard asks, shows the plan, lets it be edited, and launches what
   assert.equal(Number(scene.app().tags["m-gpux.daily-cap"]), 7.5);
   assert.match(scene.vllm.starts()[0].args.join(" "), /^serve Qwen\/Qwen3-8B .*--max-model-len 8192/);
 });
+
+Deno.test("the wizard does not ask what the GPU or a flag has settled", async () => {
+  await using scene = await deployScene({ engine: false });
+  const terminal = await inTerminal(scene.user, ["serve", "deploy", "--gpu", "H100", "--idle", "10m", "--dry-run"]);
+  await terminal.answer(/Which model/);
+  await terminal.answer(/Cap what it may cost/);
+  const { code, screen } = await terminal.finish();
+  assert.equal(code, 0, screen);
+  assert.match(screen, /context = "auto"[^]*keep_warm = false/);
+});
