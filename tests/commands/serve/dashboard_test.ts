@@ -10,7 +10,8 @@ import { eventually, freePort } from "../../support/wait.ts";
 
 const TWO_KEYS = [keyRecord({ name: "laptop" }), keyRecord({ name: "lab\x1b[2J模型", key: OTHER_KEY })];
 /** The calls that only look. Any other might start a container or count as work for one. */
-const LOOKING = /^(AuthTokenGet|App(List|Get\w+)|TaskList|Volume(GetOrCreate|ListFiles|GetFile2)|\w+Rates)$/;
+const LOOKING =
+  /^(AuthTokenGet|App(List|Get\w+)|TaskList|TaskGetInfo|Volume(GetOrCreate|ListFiles|GetFile2)|\w+Rates)$/;
 
 const open = (user, ...args) =>
   inTerminal(user, ["serve", "dashboard", "--interval", "1s", ...args], { columns: 80, rows: 24 });

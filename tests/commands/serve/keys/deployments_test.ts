@@ -84,7 +84,7 @@ Deno.test("keys and several accounts", async (t) => {
     }
     await user.ok(["serve", "keys", "revoke", "guest"]);
     assert.deepEqual(await activeNames(modal, inLab), ["default"]);
-    assert.deepEqual([modal.all("ta"), modal.functionOf(modal.liveApps()[0]).requests], [[], 0]);
+    assert.deepEqual([modal.gpuStarts(), modal.all("ta").filter(({ functionId }) => functionId).length], [0, 0]);
   });
 });
 
