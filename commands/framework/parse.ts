@@ -7,6 +7,9 @@ import { flagName, isFlag, type Options, type Parameter, type Parameters } from 
 export type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
 type FlagToken = Extract<Token, { kind: "option" }>;
 
+/** Any other word, such as `-1` or `- a list`, may be the value of a flag. */
+const FLAG_SHAPE = /^--?[a-z-]/i;
+
 /** Splits a command line into flags, words and `--`, refusing nothing. This is the only call of the parser library. */
 export function tokenize(args: string[], parameters: Parameters): Token[] {
   const options = Object.fromEntries(
@@ -20,7 +23,9 @@ export function tokenize(args: string[], parameters: Parameters): Token[] {
 
 /** Reads the global flags and overlooks all else, so that even a usage error is printed as they ask. */
 export function peekGlobalFlags(args: string[]): GlobalFlags {
-  const flags = tokenize(args, GLOBAL_FLAGS).filter((token) => token.kind === "option");
+  // The command's flags are not known yet, so a value such as "- say why" would be split into -s, -a, -y and so on.
+  const words = args.filter((word, index) => FLAG_SHAPE.test(word) || takesValue(args[index - 1]));
+  const flags = tokenize(words, GLOBAL_FLAGS).filter((token) => token.kind === "option");
   const textsOf = (key: string): string[] =>
     flags.filter(({ name }) => name === flagName(key)).map(({ value }) => value ?? "");
   return readAll(GLOBAL_FLAGS, textsOf);
@@ -60,6 +65,10 @@ export function parseOptions<P extends Parameters>(name: string, parameters: P, 
   return readAll(parameters, (key) => texts.get(key) ?? []);
 }
 
+function takesValue(word: string | undefined): boolean {
+  return Object.entries(GLOBAL_FLAGS).some(([key, { kind }]) => kind === "flag" && word === `--${flagName(key)}`);
+}
+
 /** Returns the key of the parameter that a flag sets. */
 function checkFlag({ name, rawName, value, inlineValue }: FlagToken, known: Parameters, seeHelp: string): string {
   const flags = Object.entries(known).filter(([, parameter]) => isFlag(parameter));
@@ -70,7 +79,7 @@ function checkFlag({ name, rawName, value, inlineValue }: FlagToken, known: Para
   }
   const [key, { kind, placeholder }] = found;
   if (kind === "switch" && value !== undefined) throw usageError(`${rawName} takes no value`, seeHelp);
-  if (kind === "flag" && (!value || (!inlineValue && /^--?[a-z-]/i.test(value)))) {
+  if (kind === "flag" && (!value || (!inlineValue && FLAG_SHAPE.test(value)))) {
     throw usageError(`${rawName} needs a value`, `Write it as \`${rawName} ${placeholder}\`.`);
   }
   if (key === "env" && value?.includes("=")) {

@@ -33,6 +33,14 @@ Deno.test("what follows -- belongs to the other program, global flags too", () =
   assert.deepEqual([flags.profile, flags.yes, flags.json], ["work", true, false]);
 });
 
+Deno.test("a value that starts with a dash is not read as global flags", () => {
+  for (const value of ["- say why", "- a well-known list", "-1 query"]) {
+    const args = ["a.py", "--pip", value, "--profile", "work", "--env", "-1"];
+    assert.deepEqual(parseOptions("m-gpux x", PARAMETERS, args).pip, [value]);
+    assert.deepEqual(peekGlobalFlags(args), { ...peekGlobalFlags([]), profile: "work", env: "-1" }, value);
+  }
+});
+
 Deno.test("wrong usage exits with 2, and names the cause and the next step", () => {
   for (
     const [line, message, nextStep] of [
