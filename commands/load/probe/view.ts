@@ -58,7 +58,7 @@ function noGpu({ latest: { gpus, gpuError }, style, width }: ProbeFrame): string
 function hostBlock(frame: ProbeFrame): string[] {
   const { style, width, latest: { cpu } } = frame;
   const cores = cpu.cores ? plural(cpu.cores, "processor") : "";
-  return [heading(style, style.bold("ProbeTarget"), width, cores), ...meterRows(frame, hostMeters)];
+  return [heading(style, style.bold("Container"), width, cores), ...meterRows(frame, hostMeters)];
 }
 
 function meterRows(frame: ProbeFrame, meters: (reading: ProbeReading) => Meter[]): string[] {

@@ -53,7 +53,10 @@ Deno.test("a probe reads the containers of deployments and of hub sessions", asy
   });
 
   await t.step("a session without a GPU", async () => {
-    assert.match((await user.ok(["load", "probe", "notes-3c4d", "--once"])).stdout, /has no GPU[^]*CPU.*\nRAM.*\nDisk/);
+    assert.match(
+      (await user.ok(["load", "probe", "notes-3c4d", "--once"])).stdout,
+      /has no GPU[^]*\nContainer .*\nCPU.*\nRAM.*\nDisk/,
+    );
   });
 
   await t.step("a driver that fails is not taken for a missing GPU", async () => {
