@@ -37,7 +37,9 @@ function summarise({ io }: Context, found: FoundApps, apps: AppRow[], complete: 
 }
 
 function* hints({ flags }: Context, apps: AppRow[], all: boolean): Generator<string> {
-  if (apps.some(({ state }) => state === "idle")) yield "An idle app is free until a request to its URL wakes it.";
+  if (apps.some(({ state, usdPerHour }) => state === "idle" && usdPerHour === 0)) {
+    yield "An idle app at $0.00 is free until a request to its URL wakes it.";
+  }
   if (apps.length > 0) yield `Stop apps with \`${stopCommand(all ? "--all" : undefined, flags)}\`.`;
   if (!all) yield LOOK_EVERYWHERE;
 }

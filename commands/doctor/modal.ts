@@ -87,7 +87,7 @@ async function checkStrays(ctx: Context, profile: Profile): Promise<Finding[]> {
 
 async function checkBilling(ctx: Context): Promise<Finding[]> {
   const found = await findApps(ctx, { all: true });
-  const billing = found.apps.map(({ row }) => row).filter(({ state }) => state !== "idle" && state !== "ended");
+  const billing = found.apps.map(({ row }) => row).filter(mayBeBilling);
   const unknown = new Set([...found.failed, ...found.incomplete].map(({ profile }) => `"${profile}"`));
   const findings = billing.map(describeApp);
   if (unknown.size > 0) {
@@ -97,12 +97,17 @@ async function checkBilling(ctx: Context): Promise<Finding[]> {
   return findings.length > 0 ? findings : [ok("billing", `No m-gpux app is billing in ${describeScope(found)}`)];
 }
 
+/** An idle app still bills for a gate that is up, or for a fetch of weights. */
+function mayBeBilling({ state, usdPerHour }: AppRow): boolean {
+  return (state !== "idle" && state !== "ended") || usdPerHour !== 0;
+}
+
 function describeApp({ name, profile, environment, state, gpu, usdPerHour }: AppRow): Finding {
   const price = usdPerHour ? ` at ${formatUsd(usdPerHour)} an hour` : "";
-  const doing = state === "unknown" ? "may be running" : `is ${state}`;
+  const doing = state === "unknown" ? "may be running" : `is ${state === "idle" ? "billing with no GPU up" : state}`;
   return warning(
     "billing",
-    `${name} ${doing} in "${profile}"${gpu ? ` on ${gpu}` : ""}${price}`,
+    `${name} ${doing} in "${profile}"${gpu && state !== "idle" ? ` on ${gpu}` : ""}${price}`,
     `If you are done with it, run \`${stopCommand(name, { profile, env: environment })}\`.`,
   );
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { createKey, keyFilePath } from "../../lib/keys/key_file.ts";
 import { newUser } from "../support/cli.ts";
 import { startModal, Status } from "../support/modal/mod.ts";
+import { addWarmGate } from "../support/running_apps.ts";
 import { inTerminal } from "../support/terminal.ts";
 
 const PRIVATE = { mode: 0o600 };
@@ -71,6 +72,15 @@ Deno.test("files that others can read are problems, and their fixes mend them", 
   assert.match(found[0].message, /^~\/\.modal\.toml .*\(mode 644\)$/);
   for (const { fix } of found) await user.spawn(["sh", "-c", fix.match(/`(.*)`/)[1]]).finished;
   assert.deepEqual(await troubles(user, 0), []);
+});
+
+Deno.test("a gate that is kept warm is billing, though its GPU is asleep", async () => {
+  await using modal = await startModal();
+  await using user = await signedIn(modal);
+  addWarmGate(modal);
+  assert.deepEqual((await troubles(user, 0)).map(({ message }) => message), [
+    'm-gpux-llm-api is billing with no GPU up in "acme" at $0.01 an hour',
+  ]);
 });
 
 Deno.test("a rejected or missing token spoils only its profile, whose billing is then unknown", async () => {

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { connect } from "node:net";
 import { AppState } from "../support/modal/apps.ts";
 import { startModal, Status } from "../support/modal/mod.ts";
-import { addDeployment, addSession, signedInUser } from "../support/running_apps.ts";
+import { addDeployment, addSession, addWarmGate, signedInUser } from "../support/running_apps.ts";
 
 const places = ({ json }) => json.apps.map(({ profile, environment, name }) => `${profile}/${environment}/${name}`);
 
@@ -39,6 +39,18 @@ Deno.test("status lists our live apps and prices them, with CPU and memory", asy
   assert.match(stdout, /^m-gpux-llm-api +running +L4 ×2 +3h.* \$1\.92$/m);
   assert.match(stdout, /^m-gpux-old +starting, detached/m);
   assert.match(stdout, /Burning \$4\.44 an hour, \$106\.44 a day \(list prices of 20/);
+});
+
+Deno.test("an idle app is called free only if nothing of it bills", async () => {
+  await using modal = await startModal();
+  await using user = await signedInUser(modal);
+  addWarmGate(modal);
+  const { stdout, stderr } = await user.ok(["status"]);
+  assert.match(stdout, /idle[^]*Burning \$0\.01 an hour/);
+  assert.doesNotMatch(stderr, /is free/);
+
+  addDeployment(modal, { name: "m-gpux-asleep", containers: 0 });
+  assert.match((await user.ok(["status"])).stderr, /at \$0\.00 is free/);
 });
 
 Deno.test("each profile uses its own token and environment", async (t) => {

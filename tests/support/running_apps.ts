@@ -16,6 +16,13 @@ export function addDeployment(modal, { containers = 1, ...fields } = {}) {
   return app;
 }
 
+/** A `--direct` deployment whose GPU is asleep. Its gate is kept warm, and bills. */
+export function addWarmGate(modal) {
+  const app = addDeployment(modal, { containers: 0 });
+  app.tags["m-gpux.shape"] = "direct";
+  modal.addTask(app, { gpuType: "", gpuCount: 0 });
+}
+
 /** A session whose sandbox has two T4s, 1 core and 4 GiB, which is $1.4179 an hour. */
 export function addSession(modal, fields = {}) {
   const tags = reservationTags({ kind: "hub", gpu: { type: "T4", count: 2 }, cpu: 1, memoryMib: 4096 });
