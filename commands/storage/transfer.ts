@@ -25,7 +25,7 @@ export async function showTransfer(
     throw ctx.signal.aborted ? interrupted("Interrupted", "Run the same command again to go on from here.") : error;
   });
 
-  const { copied, bytes, unchanged, conflicts, skipped } = result;
+  const { copied, bytes, unchanged, conflicts, skipped, missed } = result;
   const already = unchanged > 0 ? `; ${plural(unchanged, "file was", "files were")} there already` : "";
   progress.done(`Copied ${plural(copied, "file")}, ${formatBytes(bytes)}, to ${to}${already}`);
   if (skipped.length > 0) io.warn(`Left out:${listSome(skipped.map(({ path, reason }) => `${path} (${reason})`))}`);
@@ -35,5 +35,5 @@ export async function showTransfer(
     );
   }
   io.result({ from, to, ...result }, () => {});
-  return conflicts.length > 0 ? EXIT.failed : EXIT.done;
+  return conflicts.length + missed > 0 ? EXIT.failed : EXIT.done;
 }

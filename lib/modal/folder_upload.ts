@@ -78,7 +78,8 @@ export function uploadFolder(modal: Modal, route: Route, options: UploadOptions)
       }
     }
     const conflicts = judged("conflict").map(({ path }) => path);
-    return { copied: wanted.length, bytes, unchanged: judged("same").length, conflicts, skipped };
+    const missed = found.length - files.length;
+    return { copied: wanted.length, bytes, unchanged: judged("same").length, conflicts, skipped, missed };
   });
 }
 

@@ -33,6 +33,8 @@ export interface Transferred {
   /** Files that the receiving side has in a version of its own, which was kept. */
   conflicts: string[];
   skipped: { path: string; reason: string }[];
+  /** How many of the skipped files should have been copied: something was in the way, or they changed meanwhile. */
+  missed: number;
 }
 
 /** The stamps of a file's two copies when they were last the same. */

@@ -45,7 +45,8 @@ export function downloadFolder(
 ): Promise<Transferred> {
   const { volume } = place;
   return withRecord(options.home, { local, volume, remote: place.path }, async (record) => {
-    const { files, skipped } = landings(await entriesOf(modal, place), place, local);
+    const entries = await entriesOf(modal, place);
+    const { files, skipped } = landings(entries, place, local);
     const verdicts = await mapLimited(files, PARALLEL_DOWNLOADS, async (file) => {
       const verdict = await judge(modal, volume, file, record.files.get(file.entry.path), options);
       if (verdict === "same") {
@@ -61,6 +62,7 @@ export function downloadFolder(
       unchanged: files.length - wanted.length - conflicts.length,
       conflicts,
       skipped,
+      missed: entries.filter(({ type }) => type === "file").length - files.length,
     };
     if (wanted.length === 0) return done;
 
@@ -84,8 +86,9 @@ export function downloadFolder(
           return;
         }
         await Deno.remove(draft).catch(() => {});
-        if (isWhole) conflicts.push(entry.path);
-        else skipped.push({ path: entry.path, reason: "it changed on the volume meanwhile" });
+        if (isWhole) return void conflicts.push(entry.path);
+        skipped.push({ path: entry.path, reason: "it changed on the volume meanwhile" });
+        done.missed++;
       } catch (error) {
         throw error instanceof CliError || modal.signal?.aborted ? error : fileError("write", target, error);
       }

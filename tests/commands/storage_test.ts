@@ -63,6 +63,25 @@ Deno.test("volumes are listed with their sizes, down to each cached model, which
   assert.equal(new Set((await listVolumes(await modal.connect())).map(({ name }) => name)).size, 202);
 });
 
+Deno.test("a copy that could not deliver a file fails, so that a script does not go on to delete it", async () => {
+  await using hub = await newHub();
+  const { modal, user } = hub;
+  const { path } = modal.addVolume("runs");
+  await user.write(join(path, "out/best.pt"), "weights");
+  await user.write("out/best.pt/notes", "a folder of that name");
+  for (const args of [["get", "runs/out", "out"], ["put", "out", "runs/out"]]) {
+    const { code, json } = await user.run(["storage", ...args, "--json"]);
+    assert.deepEqual([code, json.copied, json.skipped.length, json.missed], [1, 0, 1, 1], args[0]);
+  }
+
+  const rewrite = ({ rpc }) =>
+    void (rpc === "VolumeGetFile2" && Deno.writeTextFileSync(join(path, "out/best.pt"), "x"));
+  modal.fault({ when: rewrite });
+  const { code, stderr } = await user.run(["storage", "get", "runs/out/best.pt"]);
+  assert.match(stderr, /changed on the volume meanwhile/);
+  assert.equal(code, 1);
+});
+
 Deno.test("a mount that would hide something, or that Modal would refuse, is refused at home", () => {
   assert.equal(parseData(" a:/data//b/:ro "), "a:/data/b");
   for (
