@@ -17,7 +17,7 @@ export async function main(args: string[]): Promise<number> {
     return await dispatch(ctx, root, args) ?? EXIT.done;
   } catch (error) {
     // The reader has what it wanted, as with `| head`.
-    if (ctx.io.outputClosed && error === ctx.signal.reason) return EXIT.done;
+    if (ctx.io.stdout.closed && error === ctx.signal.reason) return EXIT.done;
     return reportError(ctx.io, error);
   }
 }

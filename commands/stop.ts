@@ -44,7 +44,7 @@ export default defineCommand({
     const chosen = await choose(ctx, candidates, { all, named: names.length > 0 });
     const { stopped, failed } = await stopAll(ctx, chosen, { all, now });
 
-    ctx.io.result({ stopped, failed: [...unseen, ...failed] }, () => {});
+    ctx.io.result({ stopped, failed: [...unseen, ...failed] });
     reportFailures(ctx, failed);
     if (found.failed.length > 0) ctx.io.warn("Apps may still be billing where Modal could not be asked.");
     return unseen.length + failed.length > 0 ? EXIT.failed : EXIT.done;
@@ -103,23 +103,15 @@ async function stopAll(
     try {
       await stopFound(found, { now, note: (message) => io.note(message), warn: (message) => io.warn(message) });
       io.success(`Stopped ${row.name}${all ? ` in ${row.profile}/${row.environment}` : ""}`);
-      return row;
+      const { name, id, profile, environment, usdPerHour } = row;
+      return { name, id, profile, environment, usdPerHour };
     } catch (cause) {
       return stillBilling(row, cause);
     }
   }));
   const stopped = outcomes.flatMap((outcome) => outcome instanceof Failure ? [] : [outcome]);
   if (totalPerHour(stopped) > 0) io.note(`That saves ${formatUsd(totalPerHour(stopped))} an hour.`);
-  return {
-    stopped: stopped.map(({ name, id, profile, environment, usdPerHour }) => ({
-      name,
-      id,
-      profile,
-      environment,
-      usdPerHour,
-    })),
-    failed: outcomes.filter((outcome) => outcome instanceof Failure),
-  };
+  return { stopped, failed: outcomes.filter((outcome) => outcome instanceof Failure) };
 }
 
 function stillBilling({ name, id, profile, environment }: AppRow, cause: unknown): Failure {

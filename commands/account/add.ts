@@ -68,7 +68,7 @@ export default defineCommand({
     if (expiry) ctx.io.warn(`The token expires on ${formatDay(+expiry)} (UTC). ${howToRenew(name)}`);
     await warnOfOverride(ctx);
     if (profiles.length === 0) ctx.io.note("Next, deploy a model with `m-gpux serve deploy`, or try `m-gpux hub`.");
-    ctx.io.result({ name, active: true, workspace: workspace ?? null }, () => {});
+    ctx.io.result({ name, active: true, workspace: workspace ?? null });
   },
 });
 

@@ -22,6 +22,6 @@ export default defineCommand({
     if (promoted) io.warn(`"${active}" is now the active profile. Choose another with \`m-gpux account switch\`.`);
     if (active === undefined) io.note("No profile is left. Add one with `m-gpux account add`.");
     await warnOfOverride(ctx);
-    io.result({ removed: name, active: active ?? null }, () => {});
+    io.result({ removed: name, active: active ?? null });
   },
 });

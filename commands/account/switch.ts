@@ -12,6 +12,6 @@ export default defineCommand({
     await activateProfile(modalConfigPath(), name);
     ctx.io.success(`"${name}" is now the active profile`);
     await warnOfOverride(ctx);
-    ctx.io.result({ name, active: true }, () => {});
+    ctx.io.result({ name, active: true });
   },
 });

@@ -16,12 +16,9 @@ export function renderMonths(
   now: number,
   itemised: readonly string[] = [],
 ): string {
-  const list = renderList(
-    months.map((
-      month,
-    ) => [month.profile, describe(io, month) + (itemised.includes(month.profile) ? itemise(month) : "")]),
-    io.width,
-  );
+  const text = (month: Outlook): string =>
+    describe(io, month) + (itemised.includes(month.profile) ? itemise(month) : "");
+  const list = renderList(months.map((month) => [month.profile, text(month)]), io.width);
   return `${io.style.bold("This month so far")} (${formatDay(now).slice(0, 7)})\n${list}`;
 }
 

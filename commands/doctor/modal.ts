@@ -65,23 +65,15 @@ async function checkToken(ctx: Context, profile: Profile): Promise<{ finding: Fi
 async function checkStrays(ctx: Context, profile: Profile): Promise<Finding[]> {
   try {
     const strays = await withinLimit(await connectTo(ctx, accountOf(profile)), strayTokens, TOKEN_TIMEOUT_MS);
+    const fix = `Delete it at ${TOKENS_PAGE}.`;
     return strays.map(({ id, name }) =>
-      warning(
-        "proxy token",
-        `No app of "${profile.name}" uses the proxy token ${id} (${name})`,
-        `Delete it at ${TOKENS_PAGE}.`,
-      )
+      warning("proxy token", `No app of "${profile.name}" uses the proxy token ${id} (${name})`, fix)
     );
   } catch (error) {
     // The check of the account's own token reports these, and whoever may not list proxy tokens has made none.
     if (["token", "network", "timeout", "permission", undefined].includes(kindOf(error))) return [];
-    return [
-      warning(
-        "proxy token",
-        `${messageOf(error)}, so stray ones were not looked for`,
-        `They are listed at ${TOKENS_PAGE}.`,
-      ),
-    ];
+    const message = `${messageOf(error)}, so stray ones were not looked for`;
+    return [warning("proxy token", message, `They are listed at ${TOKENS_PAGE}.`)];
   }
 }
 

@@ -1,6 +1,5 @@
 import { usageError } from "../../lib/base/errors.ts";
-import { flag } from "../framework/mod.ts";
-import type { Options } from "../framework/parameters.ts";
+import { flag, type Options } from "../framework/mod.ts";
 
 /** What every command that launches takes. */
 export const planFlags = {

@@ -68,9 +68,8 @@ async function describe<Plan>(ctx: Context, launcher: Launcher<Plan>, plan: Plan
 /** A failure or Ctrl-C at any point of the start undoes it. */
 async function run(ctx: Context, attempt: Attempt): Promise<number | void> {
   const { signal } = ctx;
-  const stillBilling = `"${attempt.app}" may still be billing. Stop it with \`${
-    stopCommand(attempt.app, ctx.flags)
-  }\`.`;
+  const stop = stopCommand(attempt.app, ctx.flags);
+  const stillBilling = `"${attempt.app}" may still be billing. Stop it with \`${stop}\`.`;
   using _ = ctx.warnIfKilled(stillBilling);
   const goOn = await attempt.start().catch(async (error: unknown) => {
     if (error instanceof BuildError && ctx.flags.quiet) ctx.io.err(error.log.trimEnd());

@@ -31,7 +31,8 @@ export default defineCommand({
     const container = await chooseContainer(ctx, modal, options);
     using probe = new Probe(modal, container);
     const next = () => read(probe, container);
-    const ended = `The container of "${container.app.name}" has ended`;
+    const { name } = container.app;
+    const ended = `The container of "${name}" has ended`;
 
     const first = await abortable(next(), ctx.signal);
     if (!first) throw new CliError(ended, { nextStep: "`m-gpux status` shows what is running." });
@@ -40,9 +41,7 @@ export default defineCommand({
     }
     const outcome = await watch(ctx.io, probeView, { first, next, intervalMs: options.interval }, ctx.signal);
     if (outcome === "ended") ctx.io.note(`${ended}.`);
-    else {ctx.io.note(
-        `"${container.app.name}" is still running. \`${stopCommand(container.app.name, ctx.flags)}\` ends it.`,
-      );}
+    else ctx.io.note(`"${name}" is still running. \`${stopCommand(name, ctx.flags)}\` ends it.`);
   },
 });
 

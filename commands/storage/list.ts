@@ -28,13 +28,16 @@ export default defineCommand({
   async run(ctx, options) {
     const address = options.address === undefined ? undefined : parseAddress(options.address);
     const modal = await connect(ctx);
-    return await (address ? listFolder(ctx, modal, address) : listAll(ctx, modal));
+    return address ? await listFolder(ctx, modal, address) : listAll(ctx, await measure(ctx, modal));
   },
 });
 
-async function listAll({ io }: Context, modal: Modal): Promise<number> {
-  const progress = io.canAnimate ? new Progress(io, "Adding up sizes") : undefined;
-  const volumes = await measureVolumes(modal, Deno.realPathSync(".")).finally(() => progress?.[Symbol.dispose]());
+async function measure({ io }: Context, modal: Modal): Promise<VolumeRow[]> {
+  using _ = io.canAnimate ? new Progress(io, "Adding up sizes") : undefined;
+  return await measureVolumes(modal, Deno.realPathSync("."));
+}
+
+function listAll({ io }: Context, volumes: VolumeRow[]): number {
   const lines = volumes.flatMap((volume): Line[] => [
     volume,
     ...volume.parts.map((part) => ({ ...part, name: `  ${part.name}`, belongsTo: part.kind })),

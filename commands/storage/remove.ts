@@ -48,7 +48,7 @@ export default defineCommand({
 
     await removePath(modal, volume, path);
     ctx.io.success(`Removed ${what}, which frees ${formatBytes(bytes)}`);
-    ctx.io.result({ name: volume.name, path, files, bytes }, () => {});
+    ctx.io.result({ name: volume.name, path, files, bytes });
   },
 });
 

@@ -34,6 +34,6 @@ export async function showTransfer(
       `${to} has other versions of these, which were kept:${listSome(conflicts)}\n  Pass --overwrite to replace them.`,
     );
   }
-  io.result({ from, to, ...result }, () => {});
+  io.result({ from, to, ...result });
   return conflicts.length + missed > 0 ? EXIT.failed : EXIT.done;
 }

@@ -5,6 +5,7 @@ import { explain } from "../modal/errors.ts";
 import { withinLimit } from "../modal/time_limit.ts";
 import { accountOf, allProfiles, chooseAccount } from "./profile_choice.ts";
 import { namedProfile, readProfiles } from "./profiles.ts";
+import { variable } from "./variables.ts";
 
 /** Whoever needs an account: what `--profile` and `--env` say, and where notices go. A command's context will do. */
 export interface Caller {
@@ -46,7 +47,7 @@ const shown = new Set<string>();
 
 /** Whether there is any to connect to. `serve local` needs none. */
 export async function hasAccount(): Promise<boolean> {
-  return Boolean(Deno.env.get("MODAL_TOKEN_ID")?.trim()) || (await readProfiles()).length > 0;
+  return variable("MODAL_TOKEN_ID") !== undefined || (await readProfiles()).length > 0;
 }
 
 /** The account that `--profile`, the variables or the active profile choose. It makes no call to Modal. */

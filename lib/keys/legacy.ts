@@ -8,15 +8,16 @@ import { readReservation } from "../launch/tags.ts";
 import { appTags, findApp } from "../modal/apps.ts";
 import { keysNamed, type Machine, readKeys } from "./key_file.ts";
 
+/** Our times have one, and the Python m-gpux's have none. */
+const HAS_ZONE = /(Z|[+-]\d\d:\d\d)$/;
+
 /**
  * The Python m-gpux shares our key file, and builds its keys into the app that it deploys, where no change
  * reaches them. Gives a failure for each such app, if it made a key of this one's name.
  */
 export async function legacyFailures(caller: Caller & Machine, { name }: KeyRecord): Promise<Failure[]> {
-  const hasZone = /(Z|[+-]\d\d:\d\d)$/;
-  if (
-    keysNamed(await readKeys(caller.home), name).every(({ created }) => hasZone.test(created)) || !await hasAccount()
-  ) return [];
+  const madeOne = keysNamed(await readKeys(caller.home), name).some(({ created }) => !HAS_ZONE.test(created));
+  if (!madeOne || !await hasAccount()) return [];
   const appName = appNameOf(DEFAULT_NAME);
   // A profile that cannot be reached is reported by the change itself.
   const { results } = await forEachProfile(caller, { all: true }, async (modal) => {

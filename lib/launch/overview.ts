@@ -96,7 +96,7 @@ export function stopFound({ app, modal }: FoundApp, options: StopOptions): Promi
 }
 
 /** The sum of the prices that are known. */
-export function totalPerHour(rows: readonly AppRow[]): number {
+export function totalPerHour(rows: readonly Pick<AppRow, "usdPerHour">[]): number {
   return roundUsd(rows.reduce((sum, { usdPerHour }) => sum + (usdPerHour ?? 0), 0));
 }
 

@@ -66,7 +66,7 @@ export async function readSpans({ modal, volume }: State, appName: string): Prom
 }
 
 /** The last snapshots of an app's latest containers, newest first. A snapshot's `instance` is its container's task id. */
-export async function readSnapshots(state: State, appName: string, limit = 1): Promise<Contents<Snapshot>> {
+export async function readSnapshots(state: State, appName: string, limit: number): Promise<Contents<Snapshot>> {
   const entries = await listJson(state, `${appFolder(appName)}/${METRICS_FOLDER}`);
   const latest = entries.sort((a, b) => b.modifiedAt.getTime() - a.modifiedAt.getTime()).slice(0, limit);
   const { files, damaged } = await readAll(state, latest, MAX_SNAPSHOT_BYTES, parseSnapshot);
@@ -81,9 +81,9 @@ export function readSnapshot(state: State, appName: string, taskId: string): Pro
 
 /** The start that an app's gate remembers as failed. A damaged file holds none, for the gate too. */
 export async function readFailedStart(state: State, appName: string): Promise<FailedStart | undefined> {
+  const path = `${appFolder(appName)}/${GATE_FILE}`;
   try {
-    return (await readStateFile(state, `${appFolder(appName)}/${GATE_FILE}`, MAX_GATE_FILE_BYTES, parseGateFile))?.known
-      .failed;
+    return (await readStateFile(state, path, MAX_GATE_FILE_BYTES, parseGateFile))?.known.failed;
   } catch (error) {
     if (!(error instanceof DamagedFileError)) throw error;
   }

@@ -22,7 +22,6 @@ export interface BuildOptions {
   onLog?: (text: string) => void;
   /** Told of a layer that failed and was left out. With nobody to tell, every layer must build. */
   onWarning?: (message: string) => void;
-  signal?: AbortSignal;
 }
 
 /** An image that Modal could not build. */
@@ -81,19 +80,16 @@ async function buildLayer(
     image: { ...image, contextMountId, gpuConfig: {}, imageRegistryConfig: {} },
     builderVersion: IMAGE_BUILDER_VERSION,
     namespace: Namespace.workspace,
-  }, { signal: options.signal });
+  });
   if (result?.status) checkResult(result, "");
   else await followBuild(modal, imageId, options);
   return imageId;
 }
 
-async function followBuild(modal: Modal, imageId: string, { onLog, signal }: BuildOptions): Promise<void> {
+async function followBuild(modal: Modal, imageId: string, { onLog }: BuildOptions): Promise<void> {
   let lastEntryId = "";
   let log = "";
-  const replies = resuming(
-    () => modal.rpc.imageJoinStreaming({ imageId, lastEntryId, timeout: 55 }, { signal }),
-    signal ?? modal.signal,
-  );
+  const replies = resuming(() => modal.rpc.imageJoinStreaming({ imageId, lastEntryId, timeout: 55 }), modal.signal);
   for await (const { entryId, taskLogs, result } of replies) {
     lastEntryId = entryId || lastEntryId;
     const text = taskLogs.map(({ data }) => data).join("");

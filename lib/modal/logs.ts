@@ -29,19 +29,15 @@ const RANGES_MS = [1, 24, 7 * 24, 30 * 24].map((hours) => hours * HOUR_MS);
 const CLOCK_SKEW_MS = 5 * 60_000;
 
 /** The last `limit` chunks of the last 30 days, oldest first. */
-export async function pastLogs(
-  modal: Modal,
-  source: LogSource,
-  { limit = 100, since }: { limit?: number; since?: Date } = {},
-): Promise<LogChunk[]> {
+export async function pastLogs(modal: Modal, source: LogSource, { limit = 100 } = {}): Promise<LogChunk[]> {
   const now = Date.now();
   const request = { ...source, until: new Date(now + CLOCK_SKEW_MS), limit: Math.min(limit, MAX_LOG_ENTRIES) };
   let chunks: LogChunk[] = [];
   for (const rangeMs of RANGES_MS) {
-    const start = new Date(Math.max(now - rangeMs, since?.getTime() ?? 0));
-    const reply = await attempt(modal, "read the log", () => modal.rpc.appFetchLogs({ ...request, since: start }));
+    const since = new Date(now - rangeMs);
+    const reply = await attempt(modal, "read the log", () => modal.rpc.appFetchLogs({ ...request, since }));
     chunks = reply.batches.flatMap(chunksOf);
-    if (chunks.length >= request.limit || (since && start <= since)) break;
+    if (chunks.length >= request.limit) break;
   }
   return chunks.sort((a, b) => a.time.getTime() - b.time.getTime());
 }

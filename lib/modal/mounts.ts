@@ -24,7 +24,7 @@ const PARALLEL_UPLOADS = 16;
 /** Makes a mount that lives as long as the app, and returns its id. Each `path` is absolute. */
 export function createMount(modal: Modal, appId: string, uploads: Upload[]): Promise<string> {
   return attempt(modal, "upload files", async () => {
-    const files = await storeFiles(modal, uploads, { signal: modal.signal });
+    const files = await storeFiles(modal, uploads, {});
     return (await modal.rpc.mountGetOrCreate({ appId, files, objectCreationType: Creation.ownedByApp })).mountId;
   });
 }
@@ -41,14 +41,14 @@ export function runtimeMount(modal: Modal): Promise<string> {
 
 /** Sends the contents that the workspace does not hold yet. Mounts and v1 volumes are both made of these. */
 export async function storeFiles(modal: Modal, uploads: Upload[], options: TransferOptions): Promise<StoredFile[]> {
-  const { signal, onProgress } = options;
+  const { onProgress } = options;
   const files = await mapLimited(
     uploads,
     PARALLEL_READS,
-    async (upload) => ({ ...upload, digest: await digestOf(upload.source, signal) }),
+    async (upload) => ({ ...upload, digest: await digestOf(upload.source, modal.signal) }),
   );
   const sha256HexHashes = [...new Set(files.map(({ digest }) => digest.sha256Hex))];
-  const reply = await modal.rpc.mountBatchedCheckExistence({ sha256HexHashes }, { signal });
+  const reply = await modal.rpc.mountBatchedCheckExistence({ sha256HexHashes });
   const missing = new Set(reply.missingSha256HexHashes);
 
   await mapLimited(files, PARALLEL_UPLOADS, async ({ path, source, digest }) => {
@@ -57,7 +57,7 @@ export async function storeFiles(modal: Modal, uploads: Upload[], options: Trans
     const content = size < BLOB_BYTES
       ? { data: await bytesOf(source, 0, size) }
       : { dataBlobId: await uploadBlob(modal, source, digest, options) };
-    await attempt(modal, `upload "${path}"`, () => putContent(modal, { sha256Hex, ...content }, signal));
+    await attempt(modal, `upload "${path}"`, () => putContent(modal, { sha256Hex, ...content }));
     if (size < BLOB_BYTES) onProgress?.(size);
   });
   return files.map(({ path, digest, mode = DEFAULT_MODE }) => ({ filename: path, sha256Hex: digest.sha256Hex, mode }));
@@ -67,9 +67,8 @@ export async function storeFiles(modal: Modal, uploads: Upload[], options: Trans
 async function putContent(
   modal: Modal,
   request: { sha256Hex: string; data?: Uint8Array; dataBlobId?: string },
-  signal?: AbortSignal,
 ): Promise<void> {
-  const isStored = async (): Promise<boolean> => (await modal.rpc.mountPutFile(request, { signal })).exists;
-  if (await pollUntil(isStored, { everyMs: 500, timeoutMs: CHECK_TIMEOUT_MS, signal })) return;
+  const isStored = async (): Promise<boolean> => (await modal.rpc.mountPutFile(request)).exists;
+  if (await pollUntil(isStored, { everyMs: 500, timeoutMs: CHECK_TIMEOUT_MS, signal: modal.signal })) return;
   throw new ModalError("timeout", "Cannot upload a file: Modal did not confirm it", { nextStep: "Try again." });
 }

@@ -23,7 +23,6 @@ interface Range {
 }
 
 export interface TransferOptions {
-  signal?: AbortSignal;
   /** Receives the size of each piece that is done. The calls add up to the total size, even across retries. */
   onProgress?: (bytes: number) => void;
 }
@@ -80,42 +79,34 @@ export async function uploadBlob(
 ): Promise<string> {
   const { size, md5Base64, sha256Base64 } = digest;
   const request = { contentMd5: md5Base64, contentSha256Base64: sha256Base64, contentLength: size };
-  const blob = await modal.rpc.blobCreate(request, { signal: options.signal });
+  const blob = await modal.rpc.blobCreate(request);
   const blobId = blob.blobIds[0] ?? blob.blobId;
   const multipart = blob.multiparts?.items[0] ?? blob.multipart;
   if (!multipart) {
     const headers = { "Content-Type": "application/octet-stream", "Content-MD5": md5Base64 };
     const url = blob.uploadUrls?.items[0] ?? blob.uploadUrl ?? "";
-    await upload(url, { source, start: 0, length: size }, { ...options, headers });
+    await upload(modal, url, { source, start: 0, length: size }, { ...options, headers });
     return blobId;
   }
 
   const parts: string[] = [];
   for (const [index, url] of multipart.uploadUrls.entries()) {
     const start = index * multipart.partLength;
-    const { md5Hex } = await upload(
-      url,
-      { source, start, length: Math.min(multipart.partLength, size - start) },
-      options,
-    );
+    const length = Math.min(multipart.partLength, size - start);
+    const { md5Hex } = await upload(modal, url, { source, start, length }, options);
     parts.push(`<Part><PartNumber>${index + 1}</PartNumber><ETag>"${md5Hex}"</ETag></Part>`);
   }
   const list = Buffer.from(`<CompleteMultipartUpload>${parts.join("")}</CompleteMultipartUpload>`);
-  await upload(multipart.completionUrl, { source: list, start: 0, length: list.length }, {
-    signal: options.signal,
-    method: "POST",
-  });
+  await upload(modal, multipart.completionUrl, { source: list, start: 0, length: list.length }, { method: "POST" });
   return blobId;
 }
 
 /** Streams a range to `url`. This is not `fetch`, which sends a stream without the length that object storage needs. */
 export function upload(
+  { signal }: Modal,
   url: string,
   { source, start, length }: Range,
-  { signal, onProgress, method = "PUT", headers }: TransferOptions & {
-    method?: string;
-    headers?: Record<string, string>;
-  },
+  { onProgress, method = "PUT", headers }: TransferOptions & { method?: string; headers?: Record<string, string> },
 ): Promise<{ body: Uint8Array; md5Hex: string }> {
   let reported = 0;
   return transfer(signal, async () => {

@@ -6,7 +6,6 @@ import { dateOf } from "./protocol.ts";
 /** A container that runs, or waits to. */
 export interface Task {
   id: string;
-  appId: string;
   enqueuedAt: Date | undefined;
   /** Undefined while it waits for a machine. */
   startedAt: Date | undefined;
@@ -25,7 +24,6 @@ export async function listTasks(modal: Modal, appId: string): Promise<Task[]> {
   const { tasks } = await attempt(modal, "list containers", () => modal.rpc.taskList(request));
   return tasks.map((task) => ({
     id: task.taskId,
-    appId: task.appId,
     enqueuedAt: dateOf(task.enqueuedAt),
     startedAt: dateOf(task.startedAt),
   }));

@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { readBytes, withLock, writeAtomic } from "../base/files.ts";
-import { chunksOf } from "./content.ts";
 import type { Modal } from "./client.ts";
+import { bytesOf } from "./content.ts";
 import { readFile, type Volume, type VolumeEntry } from "./volumes.ts";
 
 const VERSION = 1;
@@ -84,9 +84,7 @@ export async function sameContent(modal: Modal, { local, volume, remote }: Route
   if (file?.size !== size) return false;
   let start = 0;
   for await (const theirs of file.chunks) {
-    for await (const ours of chunksOf(local, start, theirs.length, theirs.length)) {
-      if (Buffer.compare(ours, theirs) !== 0) return false;
-    }
+    if (Buffer.compare(await bytesOf(local, start, theirs.length), theirs) !== 0) return false;
     start += theirs.length;
   }
   return true;

@@ -39,27 +39,24 @@ export function writeFiles(
         ...file,
         path: file.path.replace(/^\/*/, "/"),
       }));
-      await write(modal, volume, batch, { ...options, signal: options.signal ?? modal.signal });
+      await write(modal, volume, batch, options);
     }
   });
 }
 
 async function writeWhole(modal: Modal, volume: Volume, uploads: Upload[], options: TransferOptions): Promise<void> {
   const files = await storeFiles(modal, uploads, options);
-  const request = { volumeId: volume.id, files };
-  await modal.rpc.volumePutFiles(request, { signal: options.signal });
+  await modal.rpc.volumePutFiles({ volumeId: volume.id, files });
 }
 
 /** Offers the blocks' hashes, uploads those that Modal lacks, and offers them again with the receipts. */
 async function writeBlocks(modal: Modal, volume: Volume, uploads: Upload[], options: TransferOptions): Promise<void> {
-  const { signal, onProgress } = options;
   const files = await mapLimited(uploads, PARALLEL_BLOCKS, async ({ path, source, mode = DEFAULT_MODE }) => {
     const size = await sizeOf(source);
-    return { path, mode, size, blocks: await hashBlocks(source, size, signal) };
+    return { path, mode, size, blocks: await hashBlocks(source, size, modal.signal) };
   });
-  const request = { volumeId: volume.id, files };
   const offer = async (): Promise<{ block: Block; url: string }[]> => {
-    const { missingBlocks } = await modal.rpc.volumePutFiles2(request, { signal });
+    const { missingBlocks } = await modal.rpc.volumePutFiles2({ volumeId: volume.id, files });
     return missingBlocks.map(({ fileIndex, blockIndex, putUrl }) => ({
       block: files[fileIndex]!.blocks[blockIndex]!,
       url: putUrl,
@@ -68,9 +65,9 @@ async function writeBlocks(modal: Modal, volume: Volume, uploads: Upload[], opti
 
   const missing = await offer();
   const total = files.reduce((sum, { size }) => sum + size, 0);
-  onProgress?.(missing.reduce((held, { block }) => held - block.length, total));
+  options.onProgress?.(missing.reduce((held, { block }) => held - block.length, total));
   await mapLimited(missing, PARALLEL_BLOCKS, async ({ block, url }) => {
-    block.putResponse = (await upload(url, block, options)).body;
+    block.putResponse = (await upload(modal, url, block, options)).body;
   });
   if (missing.length > 0 && (await offer()).length > 0) {
     throw new ModalError("other", `Cannot write to the volume "${volume.name}": Modal did not accept the upload`, {

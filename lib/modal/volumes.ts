@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { formatAddress } from "./address.ts";
 import type { Modal } from "./client.ts";
 import { attempt, ModalError, orMissing } from "./errors.ts";
 import { Creation, dateOf } from "./protocol.ts";
@@ -64,7 +65,7 @@ export async function removePath(modal: Modal, { id: volumeId, name, version }: 
   const remove = version === 2 ? modal.rpc.volumeRemoveFile2 : modal.rpc.volumeRemoveFile;
   await attempt<unknown>(
     modal,
-    `remove "${name}${path && `/${path}`}"`,
+    `remove "${formatAddress(name, path)}"`,
     () => path ? remove({ volumeId, path, recursive: true }) : modal.rpc.volumeDelete({ volumeId }),
   );
 }
@@ -74,14 +75,11 @@ export function listFiles(
   modal: Modal,
   volume: Volume,
   path: string,
-  { recursive = false, signal }: { recursive?: boolean; signal?: AbortSignal } = {},
+  { recursive = false } = {},
 ): Promise<VolumeEntry[]> {
   const list = volume.version === 2 ? modal.rpc.volumeListFiles2 : modal.rpc.volumeListFiles;
   return attempt(modal, `list "${path}" on the volume "${volume.name}"`, async () => {
-    const read = retrying(
-      () => Array.fromAsync(list({ volumeId: volume.id, path, recursive }, { signal })),
-      signal ?? modal.signal,
-    );
+    const read = retrying(() => Array.fromAsync(list({ volumeId: volume.id, path, recursive })), modal.signal);
     return (await orMissing(read) ?? []).flatMap(({ entries }) => entries).map((entry) => ({
       path: entry.path.replace(/^\/+/, ""),
       type: ENTRY_TYPES[entry.type] ?? "other",
@@ -96,12 +94,12 @@ export async function readFile(
   modal: Modal,
   volume: Volume,
   path: string,
-  { signal = modal.signal, start = 0 }: { signal?: AbortSignal; start?: number } = {},
+  { start = 0 } = {},
 ): Promise<VolumeFile | undefined> {
   const action = `read "${path}" from the volume "${volume.name}"`;
-  const open = () => orMissing(modal.rpc.volumeGetFile2({ volumeId: volume.id, path, start }, { signal }));
+  const open = () => orMissing(modal.rpc.volumeGetFile2({ volumeId: volume.id, path, start }));
   const file = await attempt(modal, action, open);
-  return file && { size: file.size, chunks: downloadBlocks(file, start, action, signal) };
+  return file && { size: file.size, chunks: downloadBlocks(file, start, action, modal.signal) };
 }
 
 /** A whole small file. Undefined if it does not exist; one over `maxBytes` is refused before it is downloaded. */

@@ -52,19 +52,15 @@ export class Io {
     return this.stdout.isTerminal ? terminalSize().columns : Infinity;
   }
 
-  get outputClosed(): boolean {
-    return this.stdout.closed;
-  }
-
   /** Whether stdout was a pipe whose reader has had what it wanted, as with `| head`. */
   get readerLeft(): boolean {
     return this.stdout.closed && !this.stdout.isTerminal;
   }
 
   /** A command's result: `value` with `--json`, otherwise what `render` makes, if anything. */
-  result(value: unknown, render: () => string | void): void {
+  result(value: unknown, render?: () => string | void): void {
     if (this.options.json) return this.json(value);
-    const text = render();
+    const text = render?.();
     if (text) this.out(this.completeCommands(text));
   }
 

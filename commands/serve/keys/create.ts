@@ -29,7 +29,7 @@ export default defineCommand({
 
     const { deployments, failed } = await sendNewKey(ctx, await findPlaces(ctx), record);
     if (deployments.length > 0) io.success(`Within 10 seconds it opens ${describeDeployments(deployments)}`);
-    if (ctx.flags.json) io.json({ ...summarise(record), key: record.key, deployments, failed });
+    io.result({ ...summarise(record), key: record.key, deployments, failed });
     return reportFailures(ctx, failed);
   },
 });

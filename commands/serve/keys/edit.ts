@@ -26,17 +26,13 @@ export default defineCommand({
     if (Object.keys(limits).length === 0) {
       throw usageError("No limit was given to change", "Give --rpm, --tokens-per-day, --max-concurrent or --expires.");
     }
-    const { record, deployments, failed } = await editKey(
-      ctx,
-      await findPlaces(ctx, { ensureChosen: true }),
-      name,
-      limits,
-    );
+    const reach = await findPlaces(ctx, { ensureChosen: true });
+    const { record, deployments, failed } = await editKey(ctx, reach, name, limits);
     failed.push(...await legacyFailures(ctx, record));
     io.success(`Changed the API key "${record.name}": ${describeLimits(record) || "no limits"}`);
     if (deployments.length > 0) io.success(`Changed it on ${describeDeployments(deployments)}`);
     if (statusOf(record) === "expired") io.warn("It has expired. To make it work again, give --expires.");
-    if (ctx.flags.json) io.json({ ...summarise(record), deployments, failed });
+    io.result({ ...summarise(record), deployments, failed });
     return reportFailures(ctx, failed);
   },
 });

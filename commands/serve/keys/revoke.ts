@@ -18,7 +18,7 @@ export default defineCommand({
     if (changed) io.success(`Revoked the API key "${record.name}" on this machine`);
     else io.note(`The API key "${record.name}" was already revoked on this machine.`);
     if (deployments.length > 0) io.success(`Revoked it on ${describeDeployments(deployments)}`);
-    if (ctx.flags.json) io.json({ ...summarise(record), deployments, failed });
+    io.result({ ...summarise(record), deployments, failed });
     return reportFailures(ctx, failed);
   },
 });

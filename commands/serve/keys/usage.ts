@@ -1,10 +1,9 @@
 import { formatCount, formatUsd, plural } from "../../../lib/base/format.ts";
 import { wholeNumber } from "../../../lib/base/quantities.ts";
 import { DAY_MS } from "../../../lib/cost/calendar.ts";
-import { readDeployedUsage } from "../../../lib/keys/deployed_usage.ts";
+import { type PricedRow, readDeployedUsage, withShares } from "../../../lib/keys/deployed_usage.ts";
 import { findKey, keysNamed, readKeys } from "../../../lib/keys/key_file.ts";
 import { readLocalUsage } from "../../../lib/keys/local_usage.ts";
-import { type PricedRow, withShares } from "../../../lib/keys/shares.ts";
 import type { Io } from "../../../lib/terminal/io.ts";
 import { type Column, renderTable } from "../../../lib/terminal/table.ts";
 import { dayOf, sumUsage } from "../../../proxy/formats/usage.ts";

@@ -14,7 +14,6 @@ Deno.test("past logs reach back only as far as the limit needs", async () => {
   assert.deepEqual(await texts({ limit: 2 }), ["5 hours ago", "0 hours ago"]);
   assert.equal(server.requests("AppFetchLogs").length, 2);
   assert.equal((await texts({ limit: 1e6 })).length, 3);
-  assert.deepEqual(await texts({ since: new Date(Date.now() - 60_000) }), ["0 hours ago"]);
 });
 
 Deno.test("following gives each chunk once across dropped streams, and ends with the app or the signal", async () => {

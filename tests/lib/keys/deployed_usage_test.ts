@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { withShares } from "../../../lib/keys/shares.ts";
+import { withShares } from "../../../lib/keys/deployed_usage.ts";
 import { sumUsage } from "../../../proxy/formats/usage.ts";
 
 Deno.test("each deployment's cost for a day is divided among its own keys, by tokens", () => {
