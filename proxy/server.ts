@@ -101,7 +101,7 @@ export async function startProxy(config: ProxyConfig, hooks: ProxyHooks = {}): P
     () => gate?.save() ?? monitor.writeSnapshot(snapshots, instance, signal.aborted, container?.start.record),
   );
   const saveUsage = chore("save usage", notify, () => usageLog.save());
-  const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers());
+  const readUsage = chore("read earlier usage", notify, () => usageLog.readOthers(container?.usageCopies));
   const save = (): Promise<unknown> => Promise.all([saveState(), container?.save(), behindGate || saveUsage()]);
   await Promise.all([
     keys.reload(),

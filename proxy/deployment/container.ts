@@ -1,9 +1,10 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { chore } from "../background.ts";
 import type { EngineContext } from "../engine/run.ts";
 import { ApiError, secondsUntil } from "../errors.ts";
 import type { DeploymentConfig } from "../formats/deployment.ts";
 import { describeCap, SPEND_FOLDER } from "../formats/spend.ts";
+import { USAGE_FOLDER } from "../formats/usage.ts";
 import { Neighbours } from "./neighbours.ts";
 import { SpendLog } from "./spend_log.ts";
 import { StartTimer } from "./start_timer.ts";
@@ -38,6 +39,11 @@ export class Container {
     };
     // Whatever prevents this also prevents saving, and is reported there.
     log.removeOld(Date.now()).catch(() => {});
+  }
+
+  /** Where the shim copies the usage files that others have written since this container started. */
+  get usageCopies(): string {
+    return join(dirname(this.config.reportFile), USAGE_FOLDER);
   }
 }
 

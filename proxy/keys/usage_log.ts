@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import type { Notify } from "../background.ts";
 import { messageOf } from "../errors.ts";
 import { type ListedFile, listJsonFiles, orMissing, readLimited, writeJson } from "../files.ts";
@@ -65,20 +65,25 @@ export class UsageLog {
     this.#savedDays = days;
   }
 
-  /** Reads the files of other instances that have changed, and are recent enough to bear on today's quotas. */
-  async readOthers(): Promise<void> {
+  /**
+   * Reads the files of other instances that have changed, and are recent enough to bear on today's quotas.
+   *
+   * @param copies A folder whose files are later than those of the same names.
+   */
+  async readOthers(copies?: string): Promise<void> {
     const oldestMs = Date.now() - 2 * DAY_MS;
-    for (const file of await listJsonFiles(this.#folder)) {
-      const known = this.#others.get(file.path);
+    const files = [...await listJsonFiles(this.#folder), ...copies ? await listJsonFiles(copies) : []];
+    for (const [name, file] of new Map(files.map((file) => [basename(file.path), file]))) {
+      const known = this.#others.get(name);
       const unchanged = known?.modifiedMs === file.modifiedMs && known.size === file.size;
-      if (file.path === this.#path || file.modifiedMs < oldestMs || unchanged) continue;
+      if (name === basename(this.#path) || file.modifiedMs < oldestMs || unchanged) continue;
       try {
         const { days } = parseUsageFile(await readLimited(file.path, MAX_USAGE_FILE_BYTES));
-        this.#others.set(file.path, { ...file, days });
+        this.#others.set(name, { ...file, days });
       } catch (error) {
         // Any other failure may pass, so that file is read again the next time.
         if (!(error instanceof FormatError)) continue;
-        this.#others.set(file.path, { ...file, days: known?.days ?? {} });
+        this.#others.set(name, { ...file, days: known?.days ?? {} });
         this.#notify(`Cannot count ${file.path} towards quotas: ${messageOf(error)}. Repair it or move it away.`);
       }
     }

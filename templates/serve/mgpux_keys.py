@@ -91,10 +91,7 @@ class Keys:
         fits = len(text) <= MAX_KEY_FILE_BYTES
         if not fits:
             say("The list of keys is too large for the proxy. Every key is refused until it is smaller.")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_suffix(".tmp")
-        draft.write_text(text if fits else "[]", encoding="utf-8")
-        draft.replace(self.path)
+        replace_file(self.path, text.encode() if fits else b"[]")
         self.written = text
 
     def report(self, trouble: str) -> None:
@@ -158,6 +155,14 @@ def read_key_list(path: Path) -> list[Json]:
     except (ValueError, TypeError, RecursionError):
         say(f"{path} is not a list of key hashes, and is left out.")
         return []
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """The proxy finds the old content or the new, and never half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".tmp")
+    draft.write_bytes(content)
+    draft.replace(path)
 
 
 def say(message: str) -> None:

@@ -4,19 +4,20 @@ import asyncio
 import contextlib
 import json
 import os
+import time
 from pathlib import Path
 from typing import NoReturn
 
 import modal
-from mgpux_keys import POLL_SECONDS, Json, errors_of, say
+from mgpux_keys import POLL_SECONDS, Json, errors_of, replace_file, say
 from modal.types import FileEntry
 
-# Snapshots that were written within this long of the newest one are of containers that run side by side.
+# Files that were written within this long of each other are of containers that run side by side.
 RECENT_SECONDS = 30
 
 
 class Report:
-    """Keeps the file that `Report` in the proxy describes: what has been spent and, for a gate, how its engines are."""
+    """Keeps the file that `Report` in the proxy describes, and beside it the copies of other containers' usage."""
 
     def __init__(self, config: Json) -> None:
         self.path = Path(config["deployment"]["reportFile"])
@@ -24,6 +25,9 @@ class Report:
         self.folder = Path(config["stateDir"]).relative_to(config["modal"]["mount"])
         self.has_cap = bool(config["deployment"]["caps"])
         self.is_gate = "gated" in config["engine"]
+        self.checks_keys = not config["deployment"].get("behindGate")
+        self.started_at = time.time()
+        self.copied_at: dict[str, float] = {}
         # The mount serves until Modal first answers.
         self.spend = [path.name for path in Path(config["stateDir"], "spend").glob("*")]
         self.snapshots: dict[tuple[str, int], Json] = {}
@@ -40,6 +44,7 @@ class Report:
     async def refresh(self) -> None:
         calls = [self.fetch_spend()] if self.has_cap else []
         calls += [self.fetch_snapshots()] if self.is_gate else []
+        calls += [self.copy_usage()] if self.checks_keys else []
         calls += [self.watch_fetch()] if self.fetch == "running" else []
         errors = [type(error).__name__ for error in await errors_of(*calls) if error]
         if errors and not self.failing:
@@ -57,8 +62,18 @@ class Report:
         for version in [(entry.path, entry.mtime) for entry in entries if entry.mtime > newest - RECENT_SECONDS]:
             # A snapshot that is damaged or gone says nothing of its container.
             with contextlib.suppress(ValueError, TypeError, FileNotFoundError):
-                snapshots[version] = self.snapshots.get(version) or await self.read(version[0])
+                snapshots[version] = self.snapshots.get(version) or dict(json.loads(await self.read(version[0])))
         self.snapshots = snapshots
+
+    async def copy_usage(self) -> None:
+        """Quotas count what others serve meanwhile too, such as the gate that this one replaces."""
+        own, now = f"{os.environ.get('MODAL_TASK_ID')}.json", time.time()
+        for entry in await self.listdir("usage"):
+            name = Path(entry.path).name
+            may_differ = entry.mtime > self.copied_at.get(name, self.started_at) - RECENT_SECONDS
+            if name.endswith(".json") and name != own and may_differ:
+                replace_file(self.path.parent / "usage" / name, await self.read(entry.path))
+                self.copied_at[name] = now
 
     async def watch_fetch(self) -> None:
         """Only once its container has ended does the Volume have all of the weights."""
@@ -75,12 +90,9 @@ class Report:
             return await self.volume.listdir.aio(str(self.folder / name))
         return []
 
-    async def read(self, path: str) -> Json:
-        return dict(json.loads(b"".join([block async for block in self.volume.read_file.aio(path)])))
+    async def read(self, path: str) -> bytes:
+        return b"".join([block async for block in self.volume.read_file.aio(path)])
 
     def write(self) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_suffix(".tmp")
         report = {"spend": self.spend, "snapshots": list(self.snapshots.values()), "fetch": self.fetch}
-        draft.write_text(json.dumps(report), encoding="utf-8")
-        draft.replace(self.path)
+        replace_file(self.path, json.dumps(report).encode())

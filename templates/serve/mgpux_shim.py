@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import modal
-from mgpux_keys import CALL_SECONDS, Json, Keys, errors_of, say
+from mgpux_keys import CALL_SECONDS, Json, Keys, errors_of, replace_file, say
 from mgpux_report import Report
 from mgpux_snapshot import SleepingEngine
 from mgpux_weights import offline_variables
@@ -142,8 +142,7 @@ async def prepare(config: Json) -> tuple[list[Keys | Report], dict[str, str]]:
 def admit_only_the_gate(key_file: Path) -> None:
     sha256 = hashlib.sha256(os.environ["MGPUX_GATE_SECRET"].encode()).hexdigest()
     key = {"name": "gate", "sha256": sha256, "created": time.strftime("%Y-%m-%dT%H:%M:%SZ"), "active": True}
-    key_file.parent.mkdir(parents=True, exist_ok=True)
-    key_file.write_text(json.dumps([key]), encoding="utf-8")
+    replace_file(key_file, json.dumps([key]).encode())
 
 
 async def engine_url(config: Json) -> str:

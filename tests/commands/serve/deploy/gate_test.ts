@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { mapLimited } from "../../../../lib/base/waiting.ts";
+import { appFolder, STATE_VOLUME } from "../../../../lib/launch/state.ts";
+import { hashKey } from "../../../../proxy/formats/keys.ts";
 import { APP, chat, deployScene, MODEL, statusFor } from "../../../support/deploying.ts";
 import { Status } from "../../../support/modal/mod.ts";
 import { eventually } from "../../../support/wait.ts";
@@ -78,6 +81,28 @@ Deno.test("behind a gate", async (t) => {
     const before = starts();
     const [good, refused] = await Promise.all([chat(url, key), chat(url, spent)]);
     assert.deepEqual([good.status, refused.status, starts()], [200, 429, before + 1]);
+  });
+
+  await t.step("what an earlier gate serves after this one has started counts towards a quota, once", async () => {
+    const { key } = await json("serve", "keys", "create", "--name", "late", "--tokens-per-day", "1000");
+    const left = async () => {
+      const body = JSON.stringify({ model: MODEL, prompt: "word ".repeat(4000) });
+      const headers = { authorization: `Bearer ${key}` };
+      const { error } = await (await fetch(`${url}/v1/completions`, { method: "POST", headers, body })).json();
+      return /has (\d+) of its 1000 left/.exec(error.message)?.[1];
+    };
+    const serveElsewhere = (completionTokens) => {
+      const writtenAt = new Date().toISOString();
+      const usage = { name: "late", requests: 1, promptTokens: 0, completionTokens };
+      const days = { [writtenAt.slice(0, 10)]: { [hashKey(key)]: usage } };
+      const path = join(modal.find("vo", STATE_VOLUME).path, appFolder(APP), "usage", "ta-earlier.json");
+      Deno.writeTextFileSync(path, JSON.stringify({ version: 1, instance: "ta-earlier", writtenAt, days }));
+    };
+    serveElsewhere(100);
+    await modal.scaleToZero(scene.app(), "serve");
+    await eventually(async () => await left() === "900");
+    serveElsewhere(300);
+    await eventually(async () => await left() === "700");
   });
 
   await t.step("the GPU goes to sleep while a monitor and a front end poll", async () => {
