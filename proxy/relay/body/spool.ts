@@ -79,9 +79,8 @@ export class Spool {
   close(): void {
     this.share.freeBytes += this.#bytesInMemory;
     this.#pieces.length = this.#bytesInMemory = 0;
-    this.#file?.close();
+    if (this.#file) discard(this.#file, this.#path).catch(() => {});
     this.#file = undefined;
-    if (this.#path) Deno.remove(this.#path).catch(() => {});
   }
 
   #write(piece: Buffer): void {
@@ -107,4 +106,10 @@ export class Spool {
       else Deno.removeSync(path);
     }
   }
+}
+
+/** Freeing a file's blocks can wait long for the disk. `close` would hold up every request meanwhile. */
+async function discard(file: Deno.FsFile, path: string | undefined): Promise<void> {
+  await file.truncate().finally(() => file.close());
+  if (path) await Deno.remove(path);
 }
