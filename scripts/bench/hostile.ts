@@ -2,11 +2,12 @@ import { Buffer } from "node:buffer";
 import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CliError } from "../../lib/base/errors.ts";
+import { CONTAINER_V8_FLAGS } from "../../lib/serve/deploy/files.ts";
 import { DEFAULT_LIMITS } from "../../proxy/formats/config.ts";
 import { run } from "../release/script.ts";
 import type { Service } from "./processes.ts";
 import { CHAT_PATH, HEADERS, Rig } from "./rig.ts";
-import type { Section, Target } from "./section.ts";
+import { type Section, under } from "./section.ts";
 import { fixed } from "./statistics.ts";
 
 const SIZE = 57 * 2 ** 20;
@@ -20,10 +21,14 @@ interface Case {
   messages(): string;
   status: number;
   clients?: number;
+  /** Whether the proxy runs with the memory setting that it has on Modal. */
+  isOnModal?: boolean;
 }
 
 const list = (item: string, count: number): string => `[${`${item},`.repeat(count)}${item}]`;
 const text = (unit: string, bytes: number): string => `"${unit.repeat(bytes / unit.length)}"`;
+
+const CROWD = { messages: () => text("a", 2 ** 23), status: 200, clients: maxInflight };
 
 const CASES: Case[] = [
   { label: "57 MiB of text", messages: () => text("a", SIZE), status: 200 },
@@ -37,8 +42,9 @@ const CASES: Case[] = [
   },
   { label: "57 MiB of `[{},{},…]`", messages: () => list("{}", SIZE / 3), status: 413 },
   { label: "57 MiB of `[[[…`", messages: () => "[".repeat(SIZE), status: 413 },
-  { label: `${maxInflight} of 8 MiB at once`, messages: () => text("a", 2 ** 23), status: 200, clients: maxInflight },
   { label: "20 lists of numbers at once", messages: () => list("0", maxBodyValues - 9), status: 200, clients: 20 },
+  { label: `${maxInflight} of 8 MiB at once`, ...CROWD },
+  { label: "The same, with a gate's memory setting", ...CROWD, isOnModal: true },
 ];
 
 interface Result {
@@ -55,10 +61,6 @@ export const section: Section = {
     const engine = await rig.startEngine();
     const results: Result[] = [];
     for (const each of CASES) results.push(await measure(rig, engine, each));
-    const under = (limit: number, figure: keyof Result, unit: string, what: string): Target => {
-      const worst = Math.max(...results.map((result) => result[figure]));
-      return { goal: `${what} under ${limit} ${unit}`, measured: `${fixed(worst)} ${unit}`, met: worst < limit };
-    };
     return {
       title: "Hostile bodies",
       table: [
@@ -70,17 +72,19 @@ export const section: Section = {
         ]),
       ],
       targets: [
-        under(MAX_HEALTH_MS, "healthMs", "ms", "`/health`"),
-        under(MAX_ADDED_MB, "addedMb", "MB", "Memory added"),
+        under("The slowest `/health`", Math.max(...results.map(({ healthMs }) => healthMs)), MAX_HEALTH_MS, "ms"),
+        under("Memory added, with a gate's setting", results.at(-1)?.addedMb ?? NaN, MAX_ADDED_MB, "MB"),
       ],
     };
   },
 };
 
 /** Each case has a new proxy, so that it cannot reuse the memory of another. */
-async function measure(rig: Rig, engine: Service, { label, messages, status, clients = 1 }: Case): Promise<Result> {
+async function measure(rig: Rig, engine: Service, each: Case): Promise<Result> {
+  const { label, messages, status, clients = 1, isOnModal } = each;
   const body = Buffer.from(`{"messages":${messages()}}`, "latin1");
-  await using proxy = await rig.startProxy({ upstream: engine.url }).answers("/health");
+  const env = isOnModal ? { DENO_V8_FLAGS: CONTAINER_V8_FLAGS.replace("--v8-flags=", "") } : undefined;
+  await using proxy = await rig.startProxy({ upstream: engine.url }, {}, env).answers("/health");
   const idleMb = proxy.memoryMb("peak");
   const startedAt = performance.now();
   let answerMs = 0;
