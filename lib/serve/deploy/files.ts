@@ -39,6 +39,8 @@ const BEHIND_RELAY = {
   limits: { unwatchedTokens: 16_384, streamWritesPerSecond: 150 },
   timings: { unwatchedMs: 20 * 60_000 },
 };
+/** Above 30 streams, tokens go out a few at a time. That spares the gate, and each hop of Modal's, most of its work. */
+const BEHIND_GATE = { streamWritesPerSecond: 1500 };
 /** A gate adds the media that it has fetched to a request, and has applied the limits that clients see. */
 const MAX_GATED_BODY_BYTES = 3 * DEFAULT_LIMITS.maxBodyBytes;
 
@@ -92,7 +94,7 @@ export function engineConfig(plan: ServePlan, rates: Rates, version: string): Co
       url: `http://${ENGINE_ADDRESS.host}:${ENGINE_ADDRESS.port}`,
     },
     ...behindGate
-      ? { limits: { maxInflight: MAX_INFLIGHT, maxBodyBytes: MAX_GATED_BODY_BYTES } }
+      ? { limits: { maxInflight: MAX_INFLIGHT, maxBodyBytes: MAX_GATED_BODY_BYTES, ...BEHIND_GATE } }
       : frontSettings(plan, MAX_INFLIGHT),
     deployment: { ...shared.deployment, behindGate },
   };
