@@ -85,5 +85,6 @@ Deno.test("deno task compile", async (t) => {
     }
     assert.deepEqual([...loaded].filter((name) => name.startsWith("node:")).sort(), ["node:path", "node:util"]);
     assert(size < 120_000, `${size} bytes`);
+    assert([...loaded].filter((name) => !name.startsWith("node:")).length <= 6, [...loaded].join());
   });
 });
