@@ -21,6 +21,8 @@ Deno.test("serve batch goes on after a kill, a Ctrl-C and a failed row, and pays
     const batch = user.start(args);
     await eventually(async () => (await written()).length === rows && engine.behaviours.length === 0);
     batch.kill(signal);
+    // The proxy has the engine count each abandoned prompt, which would use up a step of the next script.
+    await eventually(async () => (await (await fetch(`${proxy.url}/stats`)).json()).inflight_requests === 0);
     await eventually(() => engine.running === 0);
     return await batch.finished;
   }

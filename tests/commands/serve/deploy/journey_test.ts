@@ -94,9 +94,12 @@ Deno.test("a deployment, from its first answer to its stop, in Modal's container
     assert.equal(scene.gpus().length, 1);
   });
 
-  await t.step("no key left the machine, and the token only as a secret", () => {
-    const stored = readdirSync(modal.root, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile())
-      .map((entry) => Buffer.from(Deno.readFileSync(join(entry.parentPath, entry.name))));
+  await t.step("no key left the machine, and the token only as a secret", async () => {
+    const readAll = () =>
+      readdirSync(modal.root, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile())
+        .map((entry) => Buffer.from(Deno.readFileSync(join(entry.parentPath, entry.name))));
+    // A running container renames its files, so one may be gone between the listing and its turn.
+    const stored = await eventually(readAll);
     const control = modal.calls.filter(({ task, rpc }) => !task && rpc !== "SecretGetOrCreate").map(({ raw }) => raw);
     assert.ok(stored.length > 0 && control.length > 0);
     for (const secret of [key, guest, hub.token, modal.proxyTokens()[0].secret]) {
