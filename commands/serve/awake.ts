@@ -8,7 +8,7 @@ import { Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../framework/mod.ts";
 import { findServer, type Server, type ServerOptions } from "./server.ts";
 import { findDeployment } from "./target.ts";
-import { warmDeployment, warmServer } from "./warmup.ts";
+import { warmDeployment, warmServer } from "./warming.ts";
 
 /** Like `findServer`, but knows the user's own deployment by its --url even when a key is given, for its plan and price. */
 export async function identifyServer(ctx: Context, options: ServerOptions): Promise<Server> {
@@ -40,9 +40,12 @@ export async function awakeModels(ctx: Context, server: Server, asked: string[])
   return await checkedModels();
 }
 
-/** As `serve warmup` does, except that a server out of reach fails at once, and another kind is taken as awake. */
+/**
+ * Unlike `serve warmup`, it leaves a gate's pause alone, since a script may repeat it. A server out of reach fails at
+ * once, and another kind of server is taken as awake.
+ */
 async function wake(ctx: Context, { target, url, key }: Server): Promise<void> {
-  if (target.kind === "deployment") return void await warmDeployment(ctx, target, key);
+  if (target.kind === "deployment") return void await warmDeployment(ctx, target, { key, retry: false });
   try {
     using _ = ctx.io.canAnimate ? new Progress(ctx.io, `Waiting for ${url}`) : undefined;
     if ((await fetchHealth({ url, signal: ctx.signal })).status === "ready") return;
@@ -50,7 +53,7 @@ async function wake(ctx: Context, { target, url, key }: Server): Promise<void> {
     if (!(error instanceof ApiError) || error.status === undefined) throw error;
     if (error.status < 500) return;
   }
-  await warmServer(ctx, url, key);
+  await warmServer(ctx, url, { key, retry: false });
 }
 
 function checkModels(url: string, asked: string[], served: readonly string[]): void {

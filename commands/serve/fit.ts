@@ -9,7 +9,7 @@ import { defaultContext, firstThatWorks, listOffers, offerFor } from "../../lib/
 import { engineSettings } from "../../lib/models/fit/vllm_flags.ts";
 import { baseOf, isAdapter, readAdapter } from "../../lib/models/metadata/adapter.ts";
 import { locationOf, opener } from "../../lib/models/metadata/location.ts";
-import { readDraft, readMetadata } from "../../lib/models/metadata/mod.ts";
+import { readDraft, readMetadata } from "../../lib/models/metadata/read.ts";
 import { adaptersOf, loraRoomArgs } from "../../lib/serve/weights/adapters.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand, flag } from "../framework/mod.ts";

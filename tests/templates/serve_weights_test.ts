@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { openHub } from "../../lib/models/metadata/mod.ts";
+import { openHub } from "../../lib/models/metadata/hub.ts";
 import { readTemplate } from "../../templates/mod.ts";
 import { newUser } from "../support/cli.ts";
 import { startHub } from "../support/huggingface.ts";

@@ -2,8 +2,8 @@ import { CliError } from "../../../lib/base/errors.ts";
 import { hourlyCost } from "../../../lib/cost/prices.ts";
 import { stopCommand } from "../../../lib/launch/next_steps.ts";
 import { CostMeter } from "../../../lib/serve/batch/figures.ts";
+import { listContainers } from "../../../lib/serve/deploy/containers.ts";
 import { resourcesOfDeployment } from "../../../lib/serve/deploy/deployments.ts";
-import { inspect } from "../../../lib/serve/deploy/inspect.ts";
 import type { Context } from "../../framework/mod.ts";
 import { currentRates } from "../../shared/cost.ts";
 import type { Target } from "../target.ts";
@@ -25,8 +25,8 @@ export async function watchCost(ctx: Context, target: Target): Promise<CostWatch
 
   async function countContainers(): Promise<void> {
     try {
-      const { containers } = await inspect(modal, deployment);
-      meter.setContainers(Math.max(1, containers.filter(({ startedAt }) => startedAt).length), performance.now());
+      const { engines } = await listContainers(modal, deployment.app.id, deployment);
+      meter.setContainers(Math.max(1, engines.filter(({ startedAt }) => startedAt).length), performance.now());
     } catch (error) {
       if (!(error instanceof CliError)) throw error;
       ctx.io.debug(`${error.message}. The cost goes by the last count of containers.`);

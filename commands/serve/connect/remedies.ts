@@ -14,7 +14,7 @@ import type { Target } from "../target.ts";
 /** The format that most open models have learnt, for one whose family we do not know. */
 const USUAL_PARSER = ["--enable-auto-tool-choice", "--tool-call-parser", "hermes"];
 /** Fields of a plan that the command gives in another way, or that a deploy works out again. */
-const NOT_REPEATED = ["name", "gate", "vllm_args", "tool_parser", "reasoning_parser", "prefetch"];
+const NOT_REPEATED = ["name", "gate", "vllm_args", "tool_parser", "reasoning_parser", "prefetch", "lora_rank"];
 
 export interface Situation {
   target: Target;
@@ -75,10 +75,7 @@ function flagsOf(plan: ServePlan, leftOut: string[]): { flags: string[]; lost: s
   const flags = chosen.filter(([field]) => hasFlag(field)).flatMap(([field, value]: [string, unknown]) => {
     const flag = `--${field.replaceAll("_", "-")}`;
     if (typeof value === "boolean") return value ? [flag] : [];
-    const isTable = typeof value === "object" && value !== null && !Array.isArray(value);
-    return (isTable ? Object.entries(value).map((pair) => pair.join("=")) : [value].flat()).flatMap((
-      each,
-    ) => [flag, String(each)]);
+    return [value].flat().flatMap((each) => [flag, String(each)]);
   });
   return { flags, lost: chosen.map(([field]) => field).filter((field) => !hasFlag(field)) };
 }

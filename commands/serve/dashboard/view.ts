@@ -1,11 +1,12 @@
 import { formatElapsed, formatUsd, plural } from "../../../lib/base/format.ts";
 import { serveCommand } from "../../../lib/launch/next_steps.ts";
-import { describeStart } from "../../../lib/serve/deploy/starts.ts";
 import { highestOf, type Reading, type ServerState } from "../../../lib/serve/monitor/reading.ts";
+import { describeStart } from "../../../lib/serve/monitor/starts.ts";
 import { plainLine, spread, stack } from "../../../lib/terminal/layout.ts";
 import type { Frame, View } from "../../../lib/terminal/live.ts";
 import type { Style } from "../../../lib/terminal/style.ts";
 import { truncate, wrap } from "../../../lib/terminal/text.ts";
+import { usedUp } from "../../../proxy/formats/spend.ts";
 import { describeSpend } from "../spend.ts";
 import { figurePanels, gpuPanel, ratePanels } from "./panels.ts";
 import { keyPanel } from "./usage_table.ts";
@@ -94,11 +95,12 @@ function messages({ latest, style, width }: Frame<Reading>): string[] {
   ];
 }
 
-function explanation({ app, state }: Reading): string {
+function explanation({ app, state, pausedUntil, spend = [] }: Reading): string {
   if (!app) return "";
   if (state === "starting") return "A container is starting. Its figures appear once it has reported.";
   if (state === "stopped") return `The deployment was stopped. \`${serveCommand("deploy", app)}\` makes it again.`;
   if (state !== "asleep") return "";
-  return "No GPU is running, so none is billed. This view does not wake it;\n" +
-    `a request does, or \`${serveCommand("warmup", app)}\`.`;
+  const unbilled = "No GPU is running, so none is billed.";
+  if (pausedUntil || usedUp(spend)) return unbilled;
+  return `${unbilled} This view does not wake it;\na request does, or \`${serveCommand("warmup", app)}\`.`;
 }

@@ -7,11 +7,12 @@ import { serveCommand, stopCommand } from "../../../lib/launch/next_steps.ts";
 import { STATE_VOLUME } from "../../../lib/launch/state.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { ensureVolume } from "../../../lib/modal/volumes.ts";
-import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
+import { hubFromEnvironment } from "../../../lib/models/metadata/hub.ts";
 import type { Answer } from "../../../lib/serve/api/readiness.ts";
 import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
-import { findPrevious, type Previous } from "../../../lib/serve/deploy/previous.ts";
-import { Rollout, type Undone } from "../../../lib/serve/deploy/rollout.ts";
+import { findPrevious } from "../../../lib/serve/deploy/previous.ts";
+import { Rollout } from "../../../lib/serve/deploy/rollout.ts";
+import { type Undone, undoRollout } from "../../../lib/serve/deploy/undo.ts";
 import type { ServePlan } from "../../../lib/serve/plan/plan.ts";
 import { modelNames } from "../../../lib/serve/plan/vllm.ts";
 import type { Weights } from "../../../lib/serve/weights/survey.ts";
@@ -47,7 +48,8 @@ export async function deployAttempt(
 ): Promise<Attempt> {
   const { plan } = weights;
   const [previous, volume] = await Promise.all([findPrevious(modal, plan.name), ensureVolume(modal, STATE_VOLUME)]);
-  const rollout = new Rollout({ modal, volume }, plan, previous, (message) => ctx.io.warn(message));
+  const warn = (message: string): void => ctx.io.warn(message);
+  const rollout = new Rollout({ modal, volume }, plan, previous, warn);
   const app = appNameOf(plan.name);
   const grant = new KeyGrant(ctx, { modal, volume }, app);
   return {
@@ -57,8 +59,8 @@ export async function deployAttempt(
       return () => report(ctx, plan, launched, options);
     },
     async undo() {
-      const [undone, keysLeft] = await Promise.all([rollout.undo(), grant.takeBack()]);
-      return [describeUndone(undone, app, rollout.previous), keysLeft].filter(Boolean).join("\n");
+      const [undone, keysLeft] = await Promise.all([undoRollout(modal, rollout.trail, warn), grant.takeBack()]);
+      return [describeUndone(undone, app), keysLeft].filter(Boolean).join("\n");
     },
   };
 }
@@ -93,15 +95,15 @@ async function rollOut(
   return { deployment, key, answer: proof.answer, isFetching: rollout.fetchesBehind };
 }
 
-function describeUndone(undone: Undone, app: string, previous: Previous | undefined): string {
-  const warm = previous?.deployment?.keepWarm ? " It keeps a GPU warm, as before." : "";
+function describeUndone({ left, isWarm }: Undone, app: string): string {
+  const warm = isWarm ? " It keeps a GPU warm, as before." : "";
   return {
     removed: "Nothing was left deployed, and no GPU is billing.",
     untouched: `"${app}" is as it was before this deploy.${warm}`,
     restored: `The previous version of "${app}" is back at its URL.${warm}`,
     superseded: `Another deploy has replaced "${app}" meanwhile. It was left running, and may be billing.`,
     lost: `The previous version of "${app}" could not be put back, so the app is stopped. No GPU is billing.`,
-  }[undone];
+  }[left];
 }
 
 function report(ctx: Context, plan: ServePlan, launched: Launched, { usdPerHour }: LaunchOptions): void {

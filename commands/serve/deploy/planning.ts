@@ -42,9 +42,11 @@ export async function makePlan(planning: Planning, request: PlanRequest): Promis
   const named = saved || model ? draft.model : await askModel(planning, fitRequest(draft));
   const weights = await planning.survey.settle({ ...draft, model: named });
   if (weights.model !== named) ctx.io.note(`${named} is an adapter, so it is served on ${weights.model}.`);
-  // A file's parsers are those of its own model.
-  if (saved && weights.model !== saved.model) return suitToModel(planning, { ...draft, ...shape, ...weights });
-  if (saved) return { ...draft, ...shape, ...weights };
+  if (saved) {
+    const plan = { ...draft, ...shape, ...weights };
+    // A file's parsers and plain template are those of its own model.
+    return plan.model === saved.model ? plan : suitToModel(planning, withoutPlainTemplate(plan));
+  }
 
   const complete = (rest: Partial<ServePlan>): ServePlan =>
     SERVE_PLAN.validate({ ...rest, ...given, ...shape, ...weights }, "the flags");
@@ -73,6 +75,11 @@ async function fillIn(
   if (proposed) planning.ctx.io.note(`${formatGpu(proposed)} is the cheapest that fits. Choose another with --gpu.`);
   const gpu = proposed ?? preset?.gpu ?? await askGpu(planning, fit);
   return { gpu: formatGpu(gpu), context };
+}
+
+function withoutPlainTemplate(plan: ServePlan): ServePlan {
+  const at = plan.vllm_args.indexOf(PLAIN_CHAT_TEMPLATE) - 1;
+  return plan.vllm_args[at] === "--chat-template" ? { ...plan, vllm_args: plan.vllm_args.toSpliced(at, 2) } : plan;
 }
 
 /** Writes into the plan what the model's files call for, so that the plan alone says what will run. */

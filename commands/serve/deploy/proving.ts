@@ -1,11 +1,12 @@
 /** What a deploy checks between the switch and its tick. A failure here undoes it. */
 import { messageOf } from "../../../lib/base/errors.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { ApiError } from "../../../lib/serve/api/errors.ts";
-import { type Answer, isSpendLimit, startLoading } from "../../../lib/serve/api/readiness.ts";
+import { isAtLimit } from "../../../lib/serve/api/errors.ts";
+import { type Answer, startLoading } from "../../../lib/serve/api/readiness.ts";
 import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
 import { proveClosed, UnprovenError } from "../../../lib/serve/deploy/proof.ts";
 import type { Rollout } from "../../../lib/serve/deploy/rollout.ts";
+import { replaces } from "../../../lib/serve/deploy/trail.ts";
 import type { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { showStart } from "./waiting.ts";
@@ -25,14 +26,14 @@ export async function prove(
   key: string,
 ): Promise<Proof> {
   await proveClosed(deployment, ctx.signal);
-  if (rollout.replaces) progress.step("Letting the previous version finish its requests");
+  if (replaces(rollout.trail)) progress.step("Letting the previous version finish its requests");
   await rollout.retirePrevious(ctx.signal);
   try {
-    const since = rollout.switchedAt ?? new Date();
-    return { loaded: true, answer: await showStart(ctx, progress, modal, deployment, { key, since }) };
+    const since = rollout.trail.switch?.at ?? new Date();
+    return { loaded: true, answer: await showStart(ctx, progress, modal, deployment, { key, since, retry: true }) };
   } catch (error) {
     // To undo a deploy for having reached its cap could put a higher cap back.
-    if (!(error instanceof ApiError) || error.status !== 429 || isSpendLimit(error)) throw error;
+    if (!isAtLimit(error)) throw error;
     ctx.io.warn(`The model could not be tried. ${error.message}.`);
     return { loaded: false };
   }

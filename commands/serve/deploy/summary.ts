@@ -3,7 +3,7 @@ import { parseDuration } from "../../../lib/base/quantities.ts";
 import { parseGpu } from "../../../lib/cost/gpus.ts";
 import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
-import { hubFromEnvironment } from "../../../lib/models/metadata/mod.ts";
+import { hubFromEnvironment } from "../../../lib/models/metadata/hub.ts";
 import { findPrevious, type Previous } from "../../../lib/serve/deploy/previous.ts";
 import { mayFetchBehind } from "../../../lib/serve/deploy/rollout.ts";
 import { fitRequest, resourcesOf, type ServePlan } from "../../../lib/serve/plan/plan.ts";

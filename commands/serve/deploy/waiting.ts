@@ -4,8 +4,8 @@ import { serveCommand } from "../../../lib/launch/next_steps.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { type Answer, EngineError } from "../../../lib/serve/api/readiness.ts";
 import type { Deployment } from "../../../lib/serve/deploy/deployments.ts";
-import { inspect } from "../../../lib/serve/deploy/inspect.ts";
-import { ContainerError, wake } from "../../../lib/serve/deploy/wake.ts";
+import { ContainerError, wake, type WakeOptions } from "../../../lib/serve/deploy/wake.ts";
+import { inspect } from "../../../lib/serve/monitor/inspect.ts";
 import type { Progress } from "../../../lib/terminal/progress.ts";
 import type { LoadingPhase } from "../../../proxy/formats/engine_log.ts";
 import { recogniseFailure } from "../../../proxy/formats/failures.ts";
@@ -24,7 +24,7 @@ export async function showStart(
   progress: Progress,
   modal: Modal,
   deployment: Deployment,
-  { key, since }: { key?: string; since: Date },
+  options: Pick<WakeOptions, "key" | "since" | "retry">,
 ): Promise<Answer | undefined> {
   const { signal, flags: { verbose } } = ctx;
   let tail: string[] = [];
@@ -49,13 +49,20 @@ export async function showStart(
 
   progress.step("Waiting for a GPU");
   try {
-    return await wake(modal, deployment, { key, since, signal, onPhase, onLog: (text) => lines.write(text) });
+    return await wake(modal, deployment, { ...options, signal, onPhase, onLog: (text) => lines.write(text) });
   } catch (error) {
     signal.throwIfAborted();
     if (cause && !tail.some((line) => line.trim() === cause)) tail.unshift(cause, "…");
     for (const line of tail) progress.log(line);
     if (!(error instanceof EngineError || error instanceof ContainerError)) throw error;
-    const logs = `\`${serveCommand("logs", deployment.app.name, ctx.flags)}\` shows the whole log.`;
-    throw new CliError(error.message, { nextStep: [error.nextStep, logs].filter(Boolean).join("\n"), cause: error });
+    const command = (verb: string): string => `\`${serveCommand(verb, deployment.app.name, ctx.flags)}\``;
+    const isPaused = !options.retry && deployment.shape !== "no-gate" && error instanceof EngineError &&
+      error.canBeRetried;
+    const steps = [
+      error.nextStep,
+      `${command("logs")} shows the whole log.`,
+      isPaused && `Its gate holds further starts back for a while. ${command("warmup")} tries again at once.`,
+    ];
+    throw new CliError(error.message, { nextStep: steps.filter(Boolean).join("\n"), cause: error });
   }
 }

@@ -6,7 +6,7 @@ import { shellQuote } from "../../base/quoting.ts";
 import { type Checkpoint, findFlaw, readCheckpoint } from "./checkpoint.ts";
 import { isModelId } from "./hub.ts";
 import { shortName } from "./location.ts";
-import { readJson } from "./mod.ts";
+import { readJson } from "./read.ts";
 import { ADAPTER_CONFIG, MAX_CONFIG_BYTES, type Source } from "./source.ts";
 
 /** The values that vLLM's `--max-lora-rank` takes. */

@@ -1,6 +1,6 @@
 /** Which of a model's files vLLM loads, and whether they are all there. */
 import { CliError } from "../../base/errors.ts";
-import { weightFiles } from "./mod.ts";
+import { weightFiles } from "./read.ts";
 import { PART_FOLDER, type Source } from "./source.ts";
 
 /** A source with what had to be read to tell its weights from other copies of them. */

@@ -1,6 +1,6 @@
 import { createParser } from "eventsource-parser";
 import { isObject, type JsonObject, tryParseJson } from "../../../proxy/formats/json.ts";
-import { type Api, MAX_REPLY_BYTES, readJson, readText, requestOk } from "./client.ts";
+import { type Api, MAX_REPLY_BYTES, objectOf, readJson, readText, requestOk } from "./client.ts";
 import { ApiError, refusal } from "./errors.ts";
 
 export interface Message {
@@ -87,10 +87,6 @@ async function* eventsOf(api: Api, response: Response): AsyncGenerator<string> {
     }
     yield* events.splice(0);
   }
-}
-
-function objectOf(value: unknown): JsonObject {
-  return isObject(value) ? value : {};
 }
 
 function textOf(value: unknown): string {

@@ -1,4 +1,4 @@
-import { isCount, isObject, tryParseJson } from "../../../proxy/formats/json.ts";
+import { isCount, isObject, type JsonObject, tryParseJson } from "../../../proxy/formats/json.ts";
 import { isHealth, isStats } from "../../../proxy/formats/snapshot.ts";
 import type { Health, Stats } from "../../../proxy/formats/stats.ts";
 import { CliError } from "../../base/errors.ts";
@@ -18,8 +18,8 @@ export interface Api {
 }
 
 /**
- * A GET, or a POST of `body` as a form or JSON. Modal answers a request that takes over 150 s with a 303 to its result; that is
- * followed, and the key goes only to the same origin.
+ * A GET, or a POST of `body` as a form or JSON. Modal answers a request that takes over 150 s with a 303 to its result;
+ * that is followed, and the key goes only to the same origin.
  *
  * @throws {ApiError} If nothing answers. Any status is returned.
  */
@@ -77,9 +77,10 @@ export async function describeModels(api: Api): Promise<ServedModel[]> {
     // Whoever serves an adapter means it to be used, and callers take the first.
     const models = reply.data.filter(isObject).sort((a, b) => Number(!a.parent) - Number(!b.parent));
     const baseLength = models.at(-1)?.max_model_len;
-    return models.map(({ id, parent, max_model_len: own }) => ({ id, length: parent ? baseLength : own })).flatMap((
-      { id, length },
-    ) => typeof id === "string" ? [{ id, context: isCount(length) ? length : undefined }] : []);
+    return models.flatMap(({ id, parent, max_model_len: ownLength }) => {
+      const length = parent ? baseLength : ownLength;
+      return typeof id === "string" ? [{ id, context: isCount(length) ? length : undefined }] : [];
+    });
   }
   throw new CliError(`${api.url} does not answer like an OpenAI-compatible API`, { nextStep: "Check the URL." });
 }
@@ -92,6 +93,11 @@ export async function readJson(api: Api, response: Response): Promise<unknown> {
     if (text.length > MAX_REPLY_BYTES) return undefined;
   }
   return tryParseJson(text);
+}
+
+/** For picking fields out of a reply that may have any shape. */
+export function objectOf(value: unknown): JsonObject {
+  return isObject(value) ? value : {};
 }
 
 /** The body as it arrives. */

@@ -24,6 +24,16 @@ export class ApiError extends CliError {
   }
 }
 
+/** Whether it is Modal that refuses, as the workspace has reached its own limit. */
+export function isSpendLimit({ message }: ApiError): boolean {
+  return /spend(ing)? limit/i.test(message);
+}
+
+/** Whether the proxy refuses for now: the key or the deployment is at a limit, or the server is full. */
+export function isAtLimit(error: unknown): error is ApiError {
+  return error instanceof ApiError && error.status === 429 && !isSpendLimit(error);
+}
+
 export function unreachable(url: string, cause: unknown): ApiError {
   const deepest = cause instanceof Error && cause.cause ? cause.cause : cause;
   const reason = messageOf(deepest).replace(/ \(os error \d+\)/g, "").split(": ").at(-1)?.toLowerCase();

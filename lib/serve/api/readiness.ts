@@ -3,7 +3,7 @@ import { type Task, TASK_ROUTES, taskByName } from "../../../proxy/formats/tasks
 import { CliError } from "../../base/errors.ts";
 import { sleep } from "../../base/waiting.ts";
 import { type Api, askToWake, fetchHealth, listModels, readJson, requestOk } from "./client.ts";
-import { ApiError } from "./errors.ts";
+import { ApiError, isAtLimit, isSpendLimit } from "./errors.ts";
 import { PROBES } from "./probes.ts";
 import { KEY_VARIABLE } from "./snippets.ts";
 
@@ -22,9 +22,20 @@ export interface Answer {
 
 /** The engine has given up, and has said why. */
 export class EngineError extends CliError {
-  constructor({ cause, fix }: EngineFailure) {
-    super(`The model did not start. ${cause}`, { nextStep: fix });
+  constructor(private readonly failure: EngineFailure) {
+    super(`The model did not start. ${failure.cause}`, { nextStep: failure.fix });
   }
+
+  /** Whether a warm-up has a gate try again. Only a deploy fetches weights. */
+  get canBeRetried(): boolean {
+    return this.failure.kind !== "fetch_failed";
+  }
+}
+
+export interface Loading {
+  /** Lifts a gate's pause after a failed start. That buys a GPU start, so only a warm-up or a deploy asks for it. */
+  retry: boolean;
+  onPhase(phase: LoadingPhase): void;
 }
 
 /**
@@ -33,12 +44,12 @@ export class EngineError extends CliError {
  * @throws {EngineError}
  * @throws {ApiError} With the status 429 if the key or the deployment is at a limit.
  */
-export async function untilLoaded(api: Api, onPhase: (phase: LoadingPhase) => void): Promise<void> {
+export async function untilLoaded(api: Api, { retry, onPhase }: Loading): Promise<void> {
   const { key } = api;
   for (let isFirst = true;; isFirst = false) {
     const { status, phase, failure } = await patiently(
       api,
-      () => key ? askToWake({ ...api, key }, isFirst) : fetchHealth(api),
+      () => key ? askToWake({ ...api, key }, retry && isFirst) : fetchHealth(api),
       true,
     );
     if (status === "ready") return;
@@ -70,7 +81,7 @@ export async function firstAnswer(api: Api, likeliest?: Task): Promise<Answer | 
   try {
     return await tryTasks(api, likeliest);
   } catch (error) {
-    if (!(error instanceof ApiError) || error.status !== 429 || isSpendLimit(error)) throw error;
+    if (!isAtLimit(error)) throw error;
   }
 }
 
@@ -111,9 +122,4 @@ function patienceFor(error: ApiError, { key }: Api, routeExists: boolean): numbe
   if (status === 429) return key || isSpendLimit(error) ? 0 : PATIENCE_MS;
   if (status === undefined || [408, 502, 503, 504].includes(status)) return PATIENCE_MS;
   return status === 403 || status === 500 || (status === 404 && routeExists) ? SETTLING_MS : 0;
-}
-
-/** Whether it is Modal that refuses, as the workspace has reached its own limit. */
-export function isSpendLimit({ message }: ApiError): boolean {
-  return /spend(ing)? limit/i.test(message);
 }

@@ -2,8 +2,8 @@
 import { isObject, tryParseJson } from "../../../proxy/formats/json.ts";
 import { CliError } from "../../base/errors.ts";
 import { formatElapsed } from "../../base/format.ts";
-import { type Api, request } from "../api/client.ts";
-import { ApiError, reasonIn, refusal } from "../api/errors.ts";
+import { type Api, objectOf, request } from "../api/client.ts";
+import { ApiError, isSpendLimit, reasonIn, refusal } from "../api/errors.ts";
 import type { Outcome } from "./job.ts";
 
 /** A limit that takes longer than this to renew is not waited for, as the GPU might bill meanwhile. */
@@ -54,9 +54,9 @@ function isFinal(headers: Headers): boolean {
 function tooMany(headers: Headers, body: unknown, error: ApiError): Attempt {
   const after = headers.get("retry-after") ?? "";
   const waitMs = (/^[\d.]+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now()) || 0;
-  const { code, type } = isObject(body) && isObject(body.error) ? body.error : {};
+  const { code, type } = objectOf(objectOf(body).error);
   const isSpent = SPENT.some((name) => name === code || name === type) || isFinal(headers) ||
-    /spend(ing)? limit/i.test(error.message);
+    isSpendLimit(error);
   if (!isSpent && waitMs <= MAX_WAIT_MS) return { kind: "busy", waitMs: waitMs > 0 ? waitMs : 1000 };
 
   const minute = new Date(Math.round((Date.now() + waitMs) / 60_000) * 60_000).toJSON()?.slice(0, 16).replace("T", " ");

@@ -1,6 +1,5 @@
+import { HOUR_MS } from "../../cost/calendar.ts";
 import type { Tally } from "./run.ts";
-
-const HOUR_MS = 3_600_000;
 
 /** Adds up what a deployment's GPU containers cost while a batch has them. Times are in milliseconds. */
 export class CostMeter {
@@ -36,7 +35,7 @@ export interface Figures {
 }
 
 export function figuresOf(
-  tally: Pick<Tally, keyof Tally & keyof Figures>,
+  tally: Pick<Tally, "promptTokens" | "completionTokens">,
   seconds: number,
   usd: number | null,
 ): Figures {

@@ -1,8 +1,9 @@
 /** Any table with `--prompt`: each row fills the template, and comes out again with its answer. */
-import { isObject, type JsonObject } from "../../../proxy/formats/json.ts";
+import type { JsonObject } from "../../../proxy/formats/json.ts";
 import { TASK_ROUTES } from "../../../proxy/formats/tasks.ts";
 import { plural } from "../../base/format.ts";
 import { quote } from "../../base/quantities.ts";
+import { objectOf } from "../api/client.ts";
 import { csvLine } from "./csv.ts";
 import type { BatchTask, Item, Job, Layout, Outcome } from "./job.ts";
 import { freeName, missingColumn, type Row, type Table } from "./tables.ts";
@@ -93,7 +94,6 @@ function bodyOf({ task, system, fields }: Asking, prompt: string): JsonObject {
 }
 
 function answerOf(task: BatchTask, { response, error }: Outcome): unknown[] {
-  const objectOf = (value: unknown): JsonObject => isObject(value) ? value : {};
   const { choices, data } = objectOf(error === undefined && response?.body);
   const { embedding, message, text, finish_reason } = objectOf([choices ?? data].flat()[0]);
   return task === "embedding"

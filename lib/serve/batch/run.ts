@@ -1,9 +1,9 @@
-import { isCount, isObject } from "../../../proxy/formats/json.ts";
+import { isCount } from "../../../proxy/formats/json.ts";
 import type { Stats } from "../../../proxy/formats/stats.ts";
 import { CliError } from "../../base/errors.ts";
 import { sleep } from "../../base/waiting.ts";
 import { MAX_INFLIGHT } from "../../models/concurrency.ts";
-import { type Api, fetchStats } from "../api/client.ts";
+import { type Api, fetchStats, objectOf } from "../api/client.ts";
 import { ApiError } from "../api/errors.ts";
 import { type Attempt, attempt } from "./attempt.ts";
 import { type CheckedJob, checksumOf } from "./input.ts";
@@ -169,8 +169,8 @@ export class BatchRun {
       return this.options.onFailure(item.line, outcome.error);
     }
     tally.answered++;
-    const { usage, choices } = isObject(outcome.response?.body) ? outcome.response.body : {};
-    const { prompt_tokens: prompt, completion_tokens: completion } = isObject(usage) ? usage : {};
+    const { usage, choices } = objectOf(outcome.response?.body);
+    const { prompt_tokens: prompt, completion_tokens: completion } = objectOf(usage);
     if (isCount(prompt)) tally.promptTokens += prompt;
     if (isCount(completion)) tally.completionTokens += completion;
     if (Array.isArray(choices) && choices.some((choice) => choice?.finish_reason === "length")) tally.cutOff++;

@@ -1,10 +1,15 @@
 /** What a client must know of a model, and whether the two suit each other. */
 import { TASK_ROUTES } from "../../../proxy/formats/tasks.ts";
+import { CliError } from "../../base/errors.ts";
 import { formatCount } from "../../base/format.ts";
+import { findState } from "../../launch/state.ts";
+import type { Modal } from "../../modal/client.ts";
 import { readVllmFlags } from "../../models/fit/vllm_flags.ts";
 import { type Api, readJson, request } from "../api/client.ts";
 import { reasonIn, refusal } from "../api/errors.ts";
-import type { ServePlan } from "../plan/plan.ts";
+import type { Deployment } from "../deploy/deployments.ts";
+import { readRevision } from "../deploy/revisions.ts";
+import { SERVE_PLAN, type ServePlan } from "../plan/plan.ts";
 import { servedName, vllmCommand } from "../plan/vllm.ts";
 import { type Client, outputLimit } from "./clients.ts";
 
@@ -20,6 +25,17 @@ export interface Mismatch {
   message: string;
   /** The client cannot do its work, as opposed to doing it badly. */
   isFatal: boolean;
+}
+
+/** The plan that a deployment was made from. Undefined if an export, or an older or newer m-gpux, made it. */
+export async function readDeployedPlan(modal: Modal, deployment: Deployment): Promise<ServePlan | undefined> {
+  const state = await findState(modal);
+  const revision = state && await readRevision(state, deployment);
+  try {
+    return revision?.plan ? SERVE_PLAN.validate(revision.plan, "the deployed plan") : undefined;
+  } catch (error) {
+    if (!(error instanceof CliError)) throw error;
+  }
 }
 
 /** What can be told without waking the model. */

@@ -51,10 +51,14 @@ export async function areUsable(modal: Modal, { tokenId }: Credentials): Promise
 }
 
 /** A token that stays behind costs nothing, so a failure is only a warning. */
-export async function dropToken(modal: Modal, tokenId: string, warn: (message: string) => void): Promise<void> {
-  await deleteProxyToken(modal, tokenId).catch((error: unknown) => {
+export async function dropTokens(
+  modal: Modal,
+  ids: (string | undefined)[],
+  warn: (message: string) => void,
+): Promise<void> {
+  const report = (error: unknown): void =>
     warn(`${messageOf(error)}. Nothing uses it any more: delete it at ${TOKENS_PAGE}.`);
-  });
+  await Promise.all([...new Set(ids)].map((id) => id && deleteProxyToken(modal, id).catch(report)));
 }
 
 /** Deletes the token of an app that has been stopped, and any that its exports or killed deploys have left. */
@@ -71,7 +75,7 @@ export async function dropTokensOf(
   const others = await left().catch((error: unknown) =>
     warn(`${messageOf(error)}. \`m-gpux doctor\` finds stray ones.`)
   );
-  await Promise.all([...new Set([inUse, ...others ?? []])].map((id) => id && dropToken(modal, id, warn)));
+  await dropTokens(modal, [inUse, ...others ?? []], warn);
 }
 
 /** Our tokens that no live app uses. Those of an environment that the account cannot see are not judged. */

@@ -5,6 +5,7 @@ import { readReservation } from "../../launch/tags.ts";
 import { type App, appTags, findApp } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { type Endpoint, endpointsOf } from "../../modal/functions.ts";
+import { inspect } from "../monitor/inspect.ts";
 import { type Deployment, deploymentOf, readSettings } from "./deployments.ts";
 import { readRevision, type Revision } from "./revisions.ts";
 
@@ -31,4 +32,14 @@ export async function findPrevious(modal: Modal, name: string): Promise<Previous
   const deployment = settings && deploymentOf(app, settings, endpoints);
   const state = deployment && await findState(modal);
   return { app, tags, endpoints, deployment, revision: state && await readRevision(state, deployment) };
+}
+
+/**
+ * Whether it keeps a GPU warm. A container that is loading counts, as it turns keep-warm off if it fails. One that has
+ * not reported may crash before it can, and Modal would then start it again without end.
+ */
+export async function isWarm(modal: Modal, previous: Previous | undefined): Promise<boolean> {
+  if (!previous?.deployment?.keepWarm) return false;
+  const { state } = await inspect(modal, previous.deployment);
+  return state === "ready" || state === "loading";
 }

@@ -1,4 +1,3 @@
-import type { LoadingPhase } from "../../../proxy/formats/engine_log.ts";
 import { allowances, describeCap, usedUp } from "../../../proxy/formats/spend.ts";
 import { CliError } from "../../base/errors.ts";
 import { sleep } from "../../base/waiting.ts";
@@ -9,7 +8,7 @@ import { isTransient } from "../../modal/errors.ts";
 import { followLogs } from "../../modal/logs.ts";
 import { listTasks, type TaskInfo, taskInfo } from "../../modal/tasks.ts";
 import { ApiError } from "../api/errors.ts";
-import { type Answer, EngineError, firstAnswer, untilLoaded } from "../api/readiness.ts";
+import { type Answer, EngineError, firstAnswer, type Loading, untilLoaded } from "../api/readiness.ts";
 import type { Deployment } from "./deployments.ts";
 
 /** The proxy gives the engine an hour. The rest is for Modal to find a GPU. */
@@ -24,13 +23,12 @@ const RESTORE_FAILED = 222;
 /** A container ended before its engine could say why. */
 export class ContainerError extends CliError {}
 
-export interface WakeOptions {
+export interface WakeOptions extends Loading {
   /** Without one, a gate wakes nothing, and a model with no gate is loaded but not asked anything. */
   key?: string;
   signal: AbortSignal;
   /** Output from before this time is not passed to `onLog`. */
   since: Date;
-  onPhase(phase: LoadingPhase): void;
   /** Receives the containers' output as it is written. */
   onLog(text: string): void;
 }
@@ -45,8 +43,9 @@ export async function wake(modal: Modal, deployment: Deployment, options: WakeOp
   const watching = modal.with({ signal });
 
   async function ask(): Promise<Answer | undefined> {
-    await untilLoaded({ url: deployment.url, key: options.key, signal }, options.onPhase);
-    return options.key === undefined ? undefined : firstAnswer({ url: deployment.url, key: options.key, signal });
+    const api = { url: deployment.url, key: options.key, signal };
+    await untilLoaded(api, options);
+    return api.key === undefined ? undefined : firstAnswer(api);
   }
 
   try {

@@ -3,8 +3,9 @@ import { isAbsolute, join } from "node:path";
 import { CliError } from "../../base/errors.ts";
 import { readText } from "../../base/files.ts";
 import { expandPath, userFolder } from "../../base/paths.ts";
-import { hubFromEnvironment, HubUnreachable, openFolder, openHub } from "../../models/metadata/mod.ts";
-import type { Source } from "../../models/metadata/source.ts";
+import { openFolder } from "../../models/metadata/folder.ts";
+import { hubFromEnvironment, openHub } from "../../models/metadata/hub.ts";
+import { HubUnreachable, type Source } from "../../models/metadata/source.ts";
 import { parseModelId } from "../plan/model.ts";
 
 /**

@@ -1,14 +1,7 @@
 import type { Snapshot } from "../../../proxy/formats/snapshot.ts";
-import { dayOf } from "../../../proxy/formats/usage.ts";
+import { DAY_MS, HOUR_MS, startOf } from "../../cost/calendar.ts";
 import type { Task } from "../../modal/tasks.ts";
 import type { Cost } from "./reading.ts";
-
-const HOUR_MS = 3_600_000;
-
-/** Midnight UTC before `now`, in milliseconds since the epoch. */
-export function startOfDay(now: Date): number {
-  return Date.parse(dayOf(now.getTime()));
-}
 
 /**
  * Prices running containers from Modal's start times, and ended ones from their first and last reports.
@@ -35,7 +28,7 @@ export function estimateCost(
   return {
     usdPerHour: rounded(running.length * usdPerHour),
     runningUsd: price(running, 0),
-    todayUsd: price([...running, ...ended], startOfDay(now)),
+    todayUsd: price([...running, ...ended], startOf(DAY_MS, now.getTime())),
   };
 }
 

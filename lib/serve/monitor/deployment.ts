@@ -1,107 +1,92 @@
-import { MAX_SNAPSHOT_BYTES, METRICS_FOLDER, parseSnapshot, type Snapshot } from "../../../proxy/formats/snapshot.ts";
-import { allowances, describeCap, usedUp } from "../../../proxy/formats/spend.ts";
+import { describeCap, usedUp } from "../../../proxy/formats/spend.ts";
 import { MAX_USAGE_FILE_BYTES, parseUsageFile, USAGE_FOLDER, type UsageFile } from "../../../proxy/formats/usage.ts";
+import { formatElapsed } from "../../base/format.ts";
+import { DAY_MS, startOf } from "../../cost/calendar.ts";
 import { hourlyCost, type Rates } from "../../cost/prices.ts";
-import { appFolder, findState, readSpans } from "../../launch/state.ts";
+import { serveCommand } from "../../launch/next_steps.ts";
+import { appFolder, findState } from "../../launch/state.ts";
 import { appTags, findApp } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import type { Volume } from "../../modal/volumes.ts";
-import { type Containers, listContainers } from "../deploy/containers.ts";
-import {
-  type Deployment,
-  historyOf,
-  readSettings,
-  resourcesOfDeployment,
-  type Settings,
-} from "../deploy/deployments.ts";
-import { lastStart } from "../deploy/starts.ts";
-import { estimateCost, startOfDay } from "./cost.ts";
+import { type Deployment, readSettings, resourcesOfDeployment, type Settings } from "../deploy/deployments.ts";
+import { type Condition, ConditionReader } from "./condition.ts";
+import { estimateCost } from "./cost.ts";
 import { type Reading, stateOf, totalsByKey } from "./reading.ts";
+import { lastStart } from "./starts.ts";
 import { StateFolder } from "./state_folder.ts";
 
-const NOTHING = { files: [], damaged: [] };
 /** Above this many streams, the relay of a web Function begins to delay their first tokens. */
 const MOST_RELAYED = 30;
 
-/** Reads a deployment from Modal's task list and the state Volume. It never calls the URL, so it wakes nothing. */
+/** Reads a deployment again and again, as `serve dashboard` shows it. It wakes nothing. */
 export class DeploymentReader {
-  readonly #snapshots: StateFolder<Snapshot>;
+  readonly #condition: ConditionReader;
   readonly #usage: StateFolder<UsageFile>;
   #volume: Volume | undefined;
 
   constructor(private readonly deployment: Deployment, private readonly rates: Rates) {
-    const folder = appFolder(deployment.app.name);
-    this.#snapshots = new StateFolder(`${folder}/${METRICS_FOLDER}`, MAX_SNAPSHOT_BYTES, parseSnapshot);
-    this.#usage = new StateFolder(`${folder}/${USAGE_FOLDER}`, MAX_USAGE_FILE_BYTES, parseUsageFile);
+    const { name } = deployment.app;
+    this.#condition = new ConditionReader(name);
+    this.#usage = new StateFolder(`${appFolder(name)}/${USAGE_FOLDER}`, MAX_USAGE_FILE_BYTES, parseUsageFile);
   }
 
   async read(modal: Modal): Promise<Reading> {
     const { app: { name }, url } = this.deployment;
-    const [{ stopped, engines: tasks, gates, settings }, { deployedAt }] = await Promise.all([
-      this.#containers(modal),
-      historyOf(modal, name),
-    ]);
-    const ids = tasks.map(({ id }) => id);
+    // It may have been stopped, or deployed again with another GPU.
+    const app = await findApp(modal, name);
+    const settings = (app && readSettings(await appTags(modal, app.id))) ?? this.deployment;
     const volume = this.#volume ??= (await findState(modal))?.volume;
-    const now = new Date();
-    const [snapshots, usage, spans] = await Promise.all([
-      volume ? this.#snapshots.read({ modal, volume }, ids, startOfDay(now)) : NOTHING,
-      volume ? this.#usage.read({ modal, volume }, [...ids, ...gates.map(({ id }) => id)]) : NOTHING,
-      volume ? readSpans({ modal, volume }, name) : [],
-    ]);
+    const state = volume && { modal, volume };
+    const condition = await this.#condition.read({ modal, state }, app?.id, settings, startOf(DAY_MS, Date.now()));
+    const { engines, gates, snapshots, latest, pause, spend } = condition;
+    const usage = state && await this.#usage.read(state, { running: [...engines, ...gates].map(({ id }) => id) });
 
-    const reports = ids.map((id) => ({ id, report: snapshots.files.find(({ instance }) => instance === id) }));
-    const instances = reports.map(({ id, report }) => ({
-      id,
-      health: report?.health ?? null,
-      stats: report?.stats ?? null,
-    }));
-    const writtenAt = reports.flatMap(({ report }) => report ? [Date.parse(report.writtenAt)] : []);
-    // A container that has ended may have served an earlier deploy, with another model or a fault since put right.
-    const last = snapshots.files.find(({ instance, startedAt }) =>
-      ids.includes(instance) || Date.parse(startedAt) >= (deployedAt?.getTime() ?? 0)
-    );
-    const failure = tasks.length === 0 && last?.health.failure;
-    const damaged = [...snapshots.damaged, ...usage.damaged];
-    const spend = allowances(spans, settings.caps, now.getTime());
-    const cap = usedUp(spend);
-    const cost = estimateCost(
-      hourlyCost(resourcesOfDeployment(settings), this.rates).total,
-      tasks,
-      snapshots.files,
-      now,
-    );
-    const busiest = instances.reduce((sum, { stats }) => sum + (stats?.peak_inflight ?? 0), 0);
+    const now = new Date();
+    const writtenAt = engines.flatMap(({ writtenAt }) => writtenAt ? [Date.parse(writtenAt)] : []);
+    const price = hourlyCost(resourcesOfDeployment(settings), this.rates).total;
+    const cost = estimateCost(price, engines, snapshots.files, now);
+    const damaged = [...snapshots.damaged, ...usage?.damaged ?? []];
     return {
       app: name,
       url,
-      state: stopped ? "stopped" : stateOf(instances),
-      model: last?.stats.model ?? null,
+      state: app ? stateOf(engines) : "stopped",
+      model: (latest ?? engines.find(({ stats }) => stats))?.stats?.model ?? null,
       measuredAt: new Date(Math.min(now.getTime(), ...writtenAt)),
-      instances,
-      usage: totalsByKey(usage.files, now),
+      instances: engines.map(({ id, health, stats }) => ({ id, health, stats })),
+      usage: totalsByKey(usage?.files ?? [], now),
       // Containers of format 1 record no spend, and a gate leaves no snapshot.
       cost: cost && { ...cost, todayUsd: Math.max(cost.todayUsd, spend[0].spentUsd) },
       spend,
       lastStart: lastStart(snapshots.files),
-      notices: [
-        ...cap ? [`It has reached ${describeCap(cap)}.`] : [],
-        ...settings.shape !== "direct" && busiest > MOST_RELAYED ? [suggestDirect(busiest)] : [],
-        ...failure ? [`Its last container failed: ${failure.cause}. ${failure.fix}`] : [],
-        ...damaged.map(({ message }) => `${message}.`),
-      ],
+      pausedUntil: pause && new Date(pause.untilMs),
+      notices: [...noticesOf(name, settings, condition), ...damaged.map(({ message }) => `${message}.`)],
     };
-  }
-
-  /** The app is looked up each time, as it may have been stopped, or deployed again with another GPU. */
-  async #containers(modal: Modal): Promise<Containers & { stopped: boolean; settings: Settings }> {
-    const app = await findApp(modal, this.deployment.app.name);
-    if (!app) return { stopped: true, engines: [], gates: [], fetches: [], settings: this.deployment };
-    const settings = readSettings(await appTags(modal, app.id)) ?? this.deployment;
-    return { stopped: false, settings, ...await listContainers(modal, app.id, settings) };
   }
 }
 
-function suggestDirect(requests: number): string {
-  return `It has had ${requests} requests at once. With that many streams, deploying with --direct answers sooner.`;
+function noticesOf(appName: string, { shape }: Settings, { engines, latest, pause, spend }: Condition): string[] {
+  const notices: string[] = [];
+  const cap = usedUp(spend);
+  if (cap) notices.push(`It has reached ${describeCap(cap)}.`);
+
+  const busiest = engines.reduce((sum, { stats }) => sum + (stats?.peak_inflight ?? 0), 0);
+  if (shape !== "direct" && busiest > MOST_RELAYED) {
+    notices.push(
+      `It has had ${busiest} requests at once. With that many streams, deploying with --direct answers sooner.`,
+    );
+  }
+
+  if (pause) {
+    const { failure: { cause, fix }, untilMs } = pause;
+    notices.push(
+      `Its last start failed: ${cause}. ${fix} No GPU is started for ${
+        formatElapsed((untilMs - Date.now()) / 1000)
+      }, ` +
+        `unless by \`${serveCommand("warmup", appName)}\`.`,
+    );
+  } else if (engines.length === 0 && latest?.health.failure) {
+    const { cause, fix } = latest.health.failure;
+    notices.push(`Its last container failed: ${cause}. ${fix}`);
+  }
+  return notices;
 }

@@ -3,8 +3,9 @@ import type { StartRecord } from "../../../proxy/formats/start.ts";
 import type { Health, Stats } from "../../../proxy/formats/stats.ts";
 import { dayOf, type KeyUsage, sumUsage, type UsageFile } from "../../../proxy/formats/usage.ts";
 
-/** `starting` is a container that has not reported yet; `asleep` is a deployment with no container. */
-export type ServerState = Health["status"] | "starting" | "stopped";
+/** `starting` is a container that has not reported yet, or waits for a GPU. `asleep` is to have no container. */
+export type LiveState = Health["status"] | "starting";
+export type ServerState = LiveState | "stopped";
 
 /** One running proxy. Its figures are null until it has reported. */
 export interface Instance {
@@ -51,14 +52,16 @@ export interface Reading {
   spend?: Allowance[];
   /** Absent off Modal, and until a start has worked. */
   lastStart?: StartRecord;
+  /** After a failed start, its gate starts no GPU before this. */
+  pausedUntil?: Date;
   /** Whole sentences about something amiss. */
   notices: string[];
 }
 
-/** One instance that answers is enough for the server to be ready. */
-export function stateOf(instances: readonly Instance[]): ServerState {
-  const states: readonly ServerState[] = instances.map(({ health }) => health?.status ?? "starting");
-  return (["ready", "loading", "failed", "starting"] as const).find((state) => states.includes(state)) ?? "asleep";
+/** That of the instance that is furthest along. */
+export function stateOf(instances: readonly Instance[]): LiveState {
+  const states: readonly LiveState[] = instances.map(({ health }) => health?.status ?? "starting");
+  return (["ready", "loading", "starting", "failed"] as const).find((state) => states.includes(state)) ?? "asleep";
 }
 
 export function totalsByKey(files: readonly UsageFile[], now: Date): KeyTotals[] {

@@ -10,6 +10,14 @@ interface Known<T> {
   content: T | DamagedFileError | undefined;
 }
 
+/** Which files to read. Those of `running` containers always are. */
+interface Wanted {
+  running: readonly string[];
+  /** Leaves out those last changed before this, in milliseconds since the epoch, but for the `newest` few. */
+  since?: number;
+  newest?: number;
+}
+
 /** A folder of the state Volume with a file for each container, read often. Ended containers' files download once. */
 export class StateFolder<T> {
   #known = new Map<string, Known<T>>();
@@ -20,13 +28,13 @@ export class StateFolder<T> {
     private readonly parse: (bytes: Uint8Array) => T,
   ) {}
 
-  /** Newest first. Of the files last changed before `since` (milliseconds since the epoch), only one is read. */
-  async read(state: State, runningIds: readonly string[], since = 0): Promise<Contents<T>> {
-    const isRunning = (entry: VolumeEntry): boolean => runningIds.some((id) => baseName(entry) === `${id}.json`);
+  /** Newest first. */
+  async read(state: State, { running, since = 0, newest = 0 }: Wanted): Promise<Contents<T>> {
+    const isRunning = (entry: VolumeEntry): boolean => running.some((id) => baseName(entry) === `${id}.json`);
     const entries = (await listFiles(state.modal, state.volume, this.path))
       .filter(({ type, path }) => type === "file" && path.endsWith(".json"))
       .sort((a, b) => b.modifiedAt.getTime() - a.modifiedAt.getTime())
-      .filter((entry, index) => index === 0 || isRunning(entry) || entry.modifiedAt.getTime() >= since);
+      .filter((entry, index) => index < newest || isRunning(entry) || entry.modifiedAt.getTime() >= since);
 
     const contents = await mapLimited(entries, PARALLEL_READS, async (entry) => {
       // Times are to the second, which is too coarse for a file that is still being written.

@@ -1,9 +1,8 @@
 import { usageError } from "../../base/errors.ts";
 import { parseTokens, quote } from "../../base/quantities.ts";
+import { isModelId } from "../../models/metadata/hub.ts";
 import { locationOf, onVolume } from "../../models/metadata/location.ts";
 
-/** Hugging Face allows 96 characters for each half of an id. */
-const MODEL_ID = /^(\w[\w.-]{0,95}\/)?\w[\w.-]{0,95}$/;
 const MODEL_PAGE = /^(?:https?:\/\/)?(?:www\.)?(?:huggingface\.co|hf\.co)\/(.*?)(?:\/tree\/main)?\/?$/;
 const MAX_LENGTH = 256;
 const MAX_PATH_LENGTH = 1024;
@@ -15,7 +14,7 @@ export function parseModelId(text: string): string {
   if (/^hf_[A-Za-z0-9]{20,}$/.test(id)) {
     throw usageError("That is a Hugging Face token, not a model", "Put the token in HF_TOKEN.");
   }
-  if (MODEL_ID.test(id) && !id.includes("..")) return id;
+  if (isModelId(id)) return id;
   throw usageError(
     `${quote(text)} is not a Hugging Face model id`,
     "Write it as OWNER/NAME, such as Qwen/Qwen3-8B, or a folder as ./PATH. For a branch, add `-- --revision NAME`.",

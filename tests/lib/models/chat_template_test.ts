@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { readChat } from "../../../lib/models/chat_template.ts";
-import { openFolder } from "../../../lib/models/metadata/mod.ts";
+import { openFolder } from "../../../lib/models/metadata/folder.ts";
 import { newUser } from "../../support/cli.ts";
 import { TEMPLATES } from "../../support/huggingface/templates.ts";
 

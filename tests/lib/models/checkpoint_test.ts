@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readVllmFlags } from "../../../lib/models/fit/vllm_flags.ts";
 import { baseOf, readAdapter } from "../../../lib/models/metadata/adapter.ts";
 import { findFlaw, loadedFiles, readCheckpoint } from "../../../lib/models/metadata/checkpoint.ts";
-import { openFolder } from "../../../lib/models/metadata/mod.ts";
+import { openFolder } from "../../../lib/models/metadata/folder.ts";
 import { SERVE_PLAN } from "../../../lib/serve/plan/plan.ts";
 import { modelNames, vllmCommand } from "../../../lib/serve/plan/vllm.ts";
 import { adapterFiles, modelFiles, writeFolder } from "../../support/weights.ts";

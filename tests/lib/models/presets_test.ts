@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readChat } from "../../../lib/models/chat_template.ts";
 import { firstThatWorks, listOffers } from "../../../lib/models/fit/offers.ts";
-import { openHub } from "../../../lib/models/metadata/mod.ts";
+import { openHub } from "../../../lib/models/metadata/hub.ts";
 import { parsersByName } from "../../../lib/models/parsers.ts";
 import { findPreset, FORMER_PRESETS, PRESETS } from "../../../lib/models/presets.ts";
 import { startHub } from "../../support/huggingface.ts";

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { APP, chat, deployScene, MODEL, OTHER_MODEL } from "../../../support/deploying.ts";
 import { Status } from "../../../support/modal/mod.ts";
+import { refuse } from "../../../support/modal/rules.ts";
 import { eventually } from "../../../support/wait.ts";
 
 const DEPLOY = ["serve", "deploy", MODEL, "--keep-warm", "--yes"];
@@ -22,21 +23,21 @@ async function interruptAt({ modal, user }, args, rpc, fault = { hang: true }) {
 Deno.test("a refusal is explained, and leaves nothing", async (t) => {
   await using scene = await deployScene({ engine: false });
   const { modal, user } = scene;
-  const refuse = (rpc, code, details) => () => modal.fault({ rpc, code, details });
+  const refusing = (rpc, code, details) => () => modal.fault({ rpc, code, details });
   for (
     const [name, arrange, explanation] of [
       [
         "bad token",
-        refuse("AuthTokenGet", Status.UNAUTHENTICATED, "Token not found"),
+        refusing("AuthTokenGet", Status.UNAUTHENTICATED, "Token not found"),
         /rejected the token[^]*account add/,
       ],
       ["failed build", () => modal.failBuilds(/uv pip/, "No solution found\n"), /No solution found[^]*Cannot build/],
       [
         "no payment method",
-        refuse("FunctionCreate", Status.INVALID_ARGUMENT, "Add a payment method"),
+        refusing("FunctionCreate", Status.INVALID_ARGUMENT, "Add a payment method"),
         /settings\/billing/,
       ],
-      ["spend limit", refuse("AppPublish", Status.RESOURCE_EXHAUSTED, "Spend limit reached"), /Raise the limit/],
+      ["spend limit", refusing("AppPublish", Status.RESOURCE_EXHAUSTED, "Spend limit reached"), /Raise the limit/],
     ]
   ) {
     await t.step(name, async () => {
@@ -275,6 +276,19 @@ Deno.test("keep-warm", async (t) => {
     assert.equal(scene.engine().minContainers, 1);
   });
 
+  await t.step("is on again after an undo, which says so", async () => {
+    const { stderr } = await interruptAt(scene, REDEPLOY, "AppPublish", { latencyMs: 1000 });
+    assert.match(stderr, /is back at its URL. It keeps a GPU warm/);
+    assert.equal(scene.engine().minContainers, 1);
+  });
+
+  await t.step("is on again even if the answer to the undo's own publishing is lost", async () => {
+    let publishes = 0;
+    modal.on("appPublish", () => ++publishes === 2 && refuse(Status.INVALID_ARGUMENT, "Lost"));
+    assert.match((await interruptAt(scene, REDEPLOY, "AppPublish", { latencyMs: 1000 })).stderr, /is back/);
+    assert.equal(scene.engine().minContainers, 1);
+  });
+
   await t.step("is turned off by a proxy that dies of a signal, and on again by the next good start", async () => {
     const [{ pid }, task] = [vllm.starts().at(-1), scene.gpus()[0]];
     Deno.kill(Number(/^PPid:\s+(\d+)/m.exec(await Deno.readTextFile(`/proc/${pid}/status`))[1]), "SIGKILL");
@@ -297,6 +311,26 @@ Deno.test("keep-warm", async (t) => {
     }
     await eventually(() => scene.engine().minContainers === 0 && scene.gpus().length === 0);
   });
+});
+
+Deno.test("keep-warm that no start has earned", async (t) => {
+  await using scene = await deployScene({ engine: false });
+  await scene.deploy(MODEL, "--keep-warm", "--no-wait");
+  await eventually(() => scene.gpus().length > 0);
+
+  await t.step("is not turned on by a deploy that changes nothing", async () => {
+    await scene.deploy(MODEL, "--keep-warm", "--no-wait");
+    assert.equal(scene.engine().minContainers, 0);
+  });
+
+  for (const [rpc, left] of [["FunctionCreate", /is as it was/], ["AppPublish", /is back/]]) {
+    await t.step(`is not turned on, or spoken of, by an undo at ${rpc}`, async () => {
+      const { stderr } = await interruptAt(scene, REDEPLOY, rpc, { latencyMs: 1000 });
+      assert.match(stderr, left);
+      assert.doesNotMatch(stderr, /keeps a GPU warm/);
+      assert.equal(scene.engine().minContainers, 0);
+    });
+  }
 });
 
 Deno.test("a redeploy over an app that cannot be put back says so, before and after", async () => {

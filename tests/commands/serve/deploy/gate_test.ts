@@ -121,17 +121,38 @@ Deno.test("behind a gate", async (t) => {
       await eventually(() => scene.gpus().length === 0);
     }
     assert.equal(vllm.starts().length, before + 1);
+  });
+
+  await t.step("of our own commands, only a warm-up buys another", async () => {
+    const before = vllm.starts().length;
+    await user.write("rows.csv", "text\nHello\n");
+    const batch = ["batch", "rows.csv", "--prompt", "{text}", "--out", "answers.csv"];
+    const stranger = { env: { MODAL_CONFIG_PATH: "none", MGPUX_API_KEY: key } };
+    for (
+      const [args, options] of [[batch], [["connect", "aider", "--print", "--model", MODEL]], [["chat", "Hi"]], [[
+        ...batch,
+        "--url",
+        url,
+      ], stranger]]
+    ) {
+      const { code, stderr } = await user.run(["serve", ...args], options);
+      assert.deepEqual([code, vllm.starts().length], [1, before], stderr);
+      assert.match(stderr, options ? /`m-gpux serve warmup --url http/ : /ran out of memory[^]*`m-gpux serve warmup/);
+    }
     vllm.configure({});
     assert.equal((await json("serve", "warmup")).answered, true);
   });
 
-  await t.step("status tells of a failure that only the gate has seen", async () => {
+  await t.step("status and the dashboard tell of a failure that only the gate has seen", async () => {
     await modal.scaleToZero(scene.app(), "Engine");
     const [token] = modal.proxyTokens();
     const environments = token.environmentIds.splice(0);
     assert.match((await chat(url, key)).error.message, /gate was refused/);
     await eventually(async () => (await json("serve", "status")).failure?.kind === "gate_refused");
     assert.doesNotMatch((await user.ok(["serve", "status"])).stderr, /next request .* wakes it/);
+    const { stdout } = await user.ok(["serve", "dashboard"]);
+    assert.match(stdout, /gate was refused[^]*warmup/);
+    assert.doesNotMatch(stdout, /a request does/);
     token.environmentIds.push(...environments);
   });
 

@@ -22,6 +22,11 @@ Deno.test("serve deploy without a terminal", async (t) => {
     assert.equal(hub.requests.filter(({ path }) => path === "/api/models/distilbert/distilgpt2").length, 1);
   });
 
+  await t.step("another model does not inherit that template from its plan", async () => {
+    await user.write("base.toml", (await user.ok(["serve", "deploy", "distilbert/distilgpt2", "--dry-run"])).stdout);
+    assert.deepEqual((await dryRun(MODEL, "--plan", "base.toml", "--gpu", "L4")).plan.vllm_args, []);
+  });
+
   await t.step("what is wrong is refused before anything is made", async () => {
     const cases = [
       [[], 2, /no model to deploy/],

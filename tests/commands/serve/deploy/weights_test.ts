@@ -143,6 +143,13 @@ Deno.test("your own weights", async (t) => {
     assert.equal(fetches(scene).length, 0);
   });
 
+  await t.step("the command that mends a client's needs keeps the adapters whole", async () => {
+    await scene.deploy(MODEL, "--lora", "sql=volume:runs/sql", "--context", "4K", "--name", "small", "--no-wait");
+    const { stderr } = await user.ok(["serve", "connect", "continue", "--name", "small"]);
+    assert.match(stderr, /serve deploy .* --lora sql=volume:runs\/sql --context 8K/);
+    assert.doesNotMatch(stderr, /does not keep/);
+  });
+
   await t.step("what it serves cannot be removed, and an earlier upload can", async () => {
     const uploads = modal.find("vo", "m-gpux-weights").path;
     const [served] = readdirSync(uploads);

@@ -29,4 +29,5 @@ Deno.test("the state is that of the container that is furthest along", () => {
     "loading",
     "ready",
   ]);
+  assert.equal(state("failed", null), "starting");
 });

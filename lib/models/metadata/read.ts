@@ -1,3 +1,4 @@
+/** Reads what the fit check needs of a model: its config, and the size of its weights. */
 import { FormatError, isObject, type JsonObject, parseJsonFile } from "../../../proxy/formats/json.ts";
 import { decodeText, EncodingError } from "../../../proxy/formats/text.ts";
 import { CliError } from "../../base/errors.ts";
@@ -6,10 +7,6 @@ import { quantizationOf } from "../fit/quantization.ts";
 import type { EngineSettings } from "../fit/vllm_flags.ts";
 import { hubFromEnvironment, isModelId, openHub } from "./hub.ts";
 import { ADAPTER_CONFIG, MAX_CONFIG_BYTES, MAX_LISTING_BYTES, NotWhole, type Source } from "./source.ts";
-
-export { openFolder } from "./folder.ts";
-export { hubFromEnvironment, openHub };
-export { HubUnreachable } from "./source.ts";
 
 const CONFIG = "config.json";
 const MISTRAL_CONFIG = "params.json";
