@@ -25,9 +25,7 @@ export const launchFlags = {
   requirements: flag.text(
     "FILE",
     "Install the packages that this file lists; none installs nothing (default: the project's own files)",
-    {
-      complete: "files",
-    },
+    { complete: "files" },
   ),
   extra: flag.list("NAME", "Install this extra of the project's"),
   group: flag.list("NAME", "Install this dependency group of the project's"),

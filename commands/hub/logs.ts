@@ -5,7 +5,6 @@ import { lastLines, MAX_LOG_ENTRIES, pastLogs } from "../../lib/modal/logs.ts";
 import { defineCommand, flag } from "../framework/mod.ts";
 import { sessionArgument } from "./flags.ts";
 import { chooseSession } from "./session/choose.ts";
-import { stillRunning } from "./session/describe.ts";
 
 export default defineCommand({
   details:
@@ -25,8 +24,9 @@ export default defineCommand({
     const session = await chooseSession(ctx, modal, name);
     const { followToEnd, outputWriter, sayHowItEnded } = await import("./session/follow.ts");
     if (follow && session.state !== "ended") {
-      const ended = await followToEnd(ctx, modal, session).catch((error: unknown) => {
-        ctx.io.warn(stillRunning(session));
+      const ended = await followToEnd(ctx, modal, session).catch(async (error: unknown) => {
+        const { warnIfRunning } = await import("./session/presence.ts");
+        await warnIfRunning(ctx, modal, session);
         throw error;
       });
       return await sayHowItEnded(ctx, modal, ended);

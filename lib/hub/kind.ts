@@ -4,8 +4,7 @@ import { stopApp } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
 import type { Task } from "../modal/tasks.ts";
 import { withinLimit } from "../modal/time_limit.ts";
-import { WATCHER_TAG } from "./session/settings.ts";
-import { WATCHER_RESOURCES } from "./watcher/resources.ts";
+import { WATCHER_RESOURCES, WATCHER_TAG } from "./session/settings.ts";
 
 export const hubKind: Kind = {
   name: "hub",

@@ -4,10 +4,10 @@ import { CliError, EXIT } from "../../../lib/base/errors.ts";
 import { formatUsd } from "../../../lib/base/format.ts";
 import type { Workspace } from "../../../lib/hub/files/workspace.ts";
 import {
+  cutShortCode,
   type Ending,
   endingOf,
   hitLimit,
-  LIMIT_EXIT_CODE,
   stopGently,
   waitForEnd,
 } from "../../../lib/hub/session/ending.ts";
@@ -23,6 +23,7 @@ import { bringHome } from "../session/download.ts";
 import { Output, passOnWatcherNotes, restartOf } from "../session/follow.ts";
 import { showLink } from "../session/link.ts";
 import { announcePages, awaitPages, notePages } from "../session/pages.ts";
+import { lastLook } from "../session/presence.ts";
 import { runShell } from "../session/terminal.ts";
 
 export interface Started {
@@ -34,14 +35,7 @@ export interface Started {
 /** Returns the command's exit code. */
 export async function attend(ctx: Context, modal: Modal, started: Started, options: LaunchOptions): Promise<number> {
   const { session, url } = started;
-  if (options.detach) {
-    // In the other modes, nobody has started a page's program yet.
-    const pages = session.mode === "run" ? await awaitPages(ctx, modal, session) : [];
-    await showLink(ctx, session, url, options.noOpen, pages);
-    notePages(ctx, session, pages);
-    ctx.io.warn(stillRunning(session));
-    return EXIT.done;
-  }
+  if (options.detach) return await detach(ctx, modal, started, options);
   const leave = session.mode === "shell" ? "Leaving the shell" : "Ctrl-C";
   ctx.io.success(`"${session.name}" is running, at ${formatUsd(session.usdPerHour)} an hour`);
   ctx.io.note(`  ${leave} stops it. By itself it stops ${limitsOf(session)}.`);
@@ -55,6 +49,21 @@ export async function attend(ctx: Context, modal: Modal, started: Started, optio
     if (!ended) ctx.io.warn(stillRunning(session));
   }
   return ended ? await seeOut(ctx, modal, { ...started, session: ended }, options) : EXIT.done;
+}
+
+async function detach(ctx: Context, modal: Modal, started: Started, options: LaunchOptions): Promise<number> {
+  // In the other modes, nobody has started a page's program yet.
+  const waits = started.session.mode === "run" && started.session.ports;
+  const pages = waits ? await awaitPages(ctx, modal, started.session) : [];
+  const session = waits ? await lastLook(modal, started.session) : started.session;
+  await showLink(ctx, session, started.url, options.noOpen, pages);
+  if (session.state === "ended") {
+    const ended = await stayThroughRestarts(ctx, modal, session) ?? session;
+    return await seeOut(ctx, modal, { ...started, session: ended }, { ...options, noPull: true });
+  }
+  notePages(ctx, session, pages);
+  ctx.io.warn(stillRunning(session));
+  return EXIT.done;
 }
 
 async function stayThroughRestarts(ctx: Context, modal: Modal, session: Session): Promise<Session | undefined> {
@@ -109,13 +118,12 @@ async function seeOut(
   announce(ctx, session, ending, code);
   await passOnWatcherNotes(ctx, modal, session);
 
-  const pulled = options.noPull || code === EXIT.interrupted ? "declined" : await bringHome(ctx, place);
-  if (typeof pulled === "string") ctx.io.note(pullHint(session));
+  const wanted = !options.noPull && code !== EXIT.interrupted;
+  const { pulled, failed } = wanted ? await bringHome(ctx, place) : { pulled: null };
+  if (!pulled) ctx.io.note(pullHint(session));
   ctx.io.note(usageLine(session, ending));
-  if (ctx.flags.json && !ctx.io.printedJson) {
-    ctx.io.json({ ...sessionJson(session, ending), pulled: typeof pulled === "string" ? null : pulled });
-  }
-  return code || (pulled === "failed" ? EXIT.failed : EXIT.done);
+  if (ctx.flags.json && !ctx.io.printedJson) ctx.io.json({ ...sessionJson(session, ending), pulled });
+  return code || (failed ? EXIT.failed : EXIT.done);
 }
 
 function exitCodeOf({ io, signal }: Context, { mode }: Session, ending: Ending): number {
@@ -123,11 +131,12 @@ function exitCodeOf({ io, signal }: Context, { mode }: Session, ending: Ending):
   if (mode !== "run") return reason === "stopped" || hitLimit(ending) || exitCode === 0 ? EXIT.done : EXIT.failed;
   if (signal.aborted && !io.readerLeft) return EXIT.interrupted;
   if (io.readerLeft && reason === "stopped") return EXIT.done;
-  return exitCode ?? (hitLimit(ending) ? LIMIT_EXIT_CODE : EXIT.failed);
+  return exitCode ?? cutShortCode(ending);
 }
 
 function announce({ io }: Context, session: Session, ending: Ending, code: number): void {
   const { message, nextStep } = explainEnding(session, ending);
-  if (code === EXIT.done) io.success(`${message}; nothing is billing for it now`);
-  else printError(io, new CliError(`${message}; nothing is billing for it now`, { nextStep }));
+  const line = `${message}; nothing is billing for it now`;
+  if (code === EXIT.done) io.success(line);
+  else printError(io, new CliError(line, { nextStep }));
 }

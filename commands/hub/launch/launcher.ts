@@ -1,16 +1,16 @@
 import { usageError } from "../../../lib/base/errors.ts";
-import { hourlyCost } from "../../../lib/cost/prices.ts";
 import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { reportOf } from "../../../lib/hub/environment/report.ts";
 import { leftOutOf } from "../../../lib/hub/files/left_out.ts";
 import { scanFolder } from "../../../lib/hub/files/scan.ts";
 import { leaveTidying } from "../../../lib/hub/files/tidy.ts";
-import { openWorkspace } from "../../../lib/hub/files/workspace.ts";
+import { openWorkspace, remoteOf } from "../../../lib/hub/files/workspace.ts";
+import { allowanceOf } from "../../../lib/hub/plan/allowance.ts";
 import { checkData, dataMounts } from "../../../lib/hub/plan/data.ts";
-import { HUB_PLAN, type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
+import { HUB_PLAN, type HubPlan } from "../../../lib/hub/plan/plan.ts";
 import { entryOf } from "../../../lib/hub/session/command.ts";
 import { exportFiles, renderRunner } from "../../../lib/hub/session/export.ts";
-import { hasServer, makeRecipe, type Recipe, volumeOf, watcherPerHour } from "../../../lib/hub/session/recipe.ts";
+import { hasServer, makeRecipe, type Recipe, volumeOf } from "../../../lib/hub/session/recipe.ts";
 import { listSessions } from "../../../lib/hub/session/sessions.ts";
 import { checkPublicAccess } from "../../../lib/modal/environments.ts";
 import { ensureVolume } from "../../../lib/modal/volumes.ts";
@@ -70,8 +70,8 @@ async function openLauncher(
     },
     summarize: (plan) => summarize(ctx, plan, { scan, rates, modal, running, secrets, notify }),
     spending(plan) {
-      const usdPerHour = hourlyCost(resourcesOf(plan), rates).total + watcherPerHour(plan, notify, rates);
-      return { usdPerHour, hours: longestSeconds(plan, usdPerHour) / 3600 };
+      const { usdPerHour, maxUsd } = allowanceOf(plan, rates, notify);
+      return { usdPerHour, hours: maxUsd / usdPerHour };
     },
     async describe(plan) {
       const environment = { ...reportOf(await readEnvironment(scan, plan)), secretVariables: Object.keys(secrets) };
@@ -88,12 +88,14 @@ async function openLauncher(
       const volumeName = recipe.settings.volume;
       const place = await openWorkspace(modal, ctx.home, folder, await ensureVolume(modal, volumeName));
       // The folder is listed again: its files may have been edited while the plan was on the screen.
-      const { tidying } = await upload(ctx, place, scanFolder(folder, { quick: true }), {
+      const bothSides = Promise.all([scanFolder(folder, { quick: true }), remoteOf(place).list()]);
+      const { tidying } = await upload(ctx, place, bothSides, {
         prune: options.prune,
         overwrite: options.overwrite,
         shared: running.some(({ volume }) => volume === volumeName),
         script: plan.mode === "run" ? entryOf(plan)?.path : undefined,
       });
+      await place.synced.save();
       await leaveTidying(place, recipe.name, tidying);
       return sessionAttempt(ctx, modal, { ...recipe, variables: { ...secrets, ...recipe.variables } }, place, options);
     },

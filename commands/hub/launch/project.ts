@@ -5,6 +5,7 @@ import { interrupted, usageError } from "../../../lib/base/errors.ts";
 import { fileError } from "../../../lib/base/files.ts";
 import { userFolder } from "../../../lib/base/paths.ts";
 import { didYouMean } from "../../../lib/base/suggest.ts";
+import { isFile } from "../../../lib/hub/files/landing.ts";
 import { type LocalFile, type Scan, scanFolder } from "../../../lib/hub/files/scan.ts";
 import type { HubPlan } from "../../../lib/hub/plan/plan.ts";
 import { checkCommand, entryOf } from "../../../lib/hub/session/command.ts";
@@ -75,13 +76,5 @@ async function checkRunnable(scan: Scan, script: string): Promise<void> {
   }
   if (!/\.(ba)?sh$/i.test(script) && !(executable && start.startsWith("#!"))) {
     throw refuse("it is not a .py, .sh or .ipynb file", "Start it with a #! line, and make it executable.");
-  }
-}
-
-function isFile(path: string): boolean {
-  try {
-    return Deno.statSync(path).isFile;
-  } catch {
-    return false;
   }
 }

@@ -1,12 +1,13 @@
 import { CliError } from "../../../lib/base/errors.ts";
 import { formatBytes, formatElapsed, formatUsd, plural } from "../../../lib/base/format.ts";
-import { hourlyCost, type Rates } from "../../../lib/cost/prices.ts";
+import type { Rates } from "../../../lib/cost/prices.ts";
 import { readEnvironment } from "../../../lib/hub/environment/environment.ts";
 import { reportOf } from "../../../lib/hub/environment/report.ts";
 import type { Variables } from "../../../lib/hub/environment/variables.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
-import { type HubPlan, longestSeconds, resourcesOf } from "../../../lib/hub/plan/plan.ts";
-import { volumeOf, watcherPerHour } from "../../../lib/hub/session/recipe.ts";
+import { type Allowance, allowanceOf } from "../../../lib/hub/plan/allowance.ts";
+import { type HubPlan, resourcesOf } from "../../../lib/hub/plan/plan.ts";
+import { volumeOf } from "../../../lib/hub/session/recipe.ts";
 import type { Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import { findSecret } from "../../../lib/modal/secrets.ts";
@@ -27,13 +28,14 @@ interface Circumstances {
 
 /** The lines under a session's plan. */
 export async function summarize(ctx: Context, plan: HubPlan, circumstances: Circumstances): Promise<string[]> {
-  const { scan, rates, modal } = circumstances;
+  const { scan, rates, modal, notify } = circumstances;
   const { bold, yellow } = ctx.io.errStyle;
+  const allowance = allowanceOf(plan, rates, notify);
   const environment = reportOf(await readEnvironment(scan, plan));
   return [
     bold(priceLine(resourcesOf(plan), rates)),
-    limitsLine(plan, circumstances),
-    ...watcherLines(plan, circumstances),
+    limitsLine(plan, allowance),
+    ...watcherLines(plan, allowance, notify),
     `Files: ${plural(scan.files.length, "file")}, ${formatBytes(scan.bytes)}, from ${scan.folder} to /workspace.`,
     ...environmentLines(environment, circumstances.secrets),
     ...modal ? [`It goes to "${modal.profile}"${modal.environment && ` (${modal.environment})`}.`] : [],
@@ -48,19 +50,17 @@ export async function checkSecret(modal: Modal, name: string): Promise<void> {
   });
 }
 
-function watcherLines(plan: HubPlan, { notify, rates }: Circumstances): string[] {
+function watcherLines(plan: HubPlan, { watcherPerHour }: Allowance, notify: string | undefined): string[] {
   const duties = [
     ...plan.restarts ? [`restarts it up to ${plural(plan.restarts, "time")} within those limits`] : [],
     ...notify ? ["posts how it ended"] : [],
   ];
-  const price = `$${watcherPerHour(plan, notify, rates).toFixed(3)}`;
+  const price = `$${watcherPerHour.toFixed(3)}`;
   return duties.length > 0 ? [`A watcher on Modal ${duties.join(", and ")}. It adds ${price} an hour.`] : [];
 }
 
-function limitsLine(plan: HubPlan, { notify, rates }: Circumstances): string {
-  const total = hourlyCost(resourcesOf(plan), rates).total + watcherPerHour(plan, notify, rates);
-  const seconds = longestSeconds(plan, total);
-  const latest = `after ${formatElapsed(seconds)} (${formatUsd(total * seconds / 3600)})`;
+function limitsLine(plan: HubPlan, { maxSeconds, maxUsd }: Allowance): string {
+  const latest = `after ${formatElapsed(maxSeconds)} (${formatUsd(maxUsd)})`;
   const idles = plan.ports.length > 0 && plan.idle !== "off" ? `after ${plan.idle} idle, ` : "";
   if (plan.mode === "run") return `It stops with the script, ${idles}or at the latest ${latest}.`;
   return plan.idle === "off"

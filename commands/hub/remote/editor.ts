@@ -37,7 +37,7 @@ export async function code(ctx: Context, options: CodeOptions): Promise<number |
   if (options.dryRun || options.export !== undefined) return await launch(ctx, launchOptions, { mode: "shell" });
 
   // Whatever this machine lacks is found out before a GPU is paid for.
-  const editor = options.printConfig ? undefined : await findEditor(options.editor);
+  const editor = options.printConfig ? undefined : findEditor(options.editor);
   const modal = await connect(ctx);
   const running = await findSession(ctx, modal, options);
   await ownKey(ctx.home);
@@ -51,9 +51,8 @@ export async function code(ctx: Context, options: CodeOptions): Promise<number |
 /** The named session, or else this folder's. */
 async function findSession(ctx: Context, modal: Modal, options: CodeOptions): Promise<Session | undefined> {
   const volume = options.volume ?? defaultVolumeName(await Deno.realPath("."));
-  const session = options.session
-    ? await chooseRunning(ctx, modal, options.session)
-    : (await listSessions(modal)).find((each) => each.volume === volume);
+  const wanted = options.session || (await listSessions(modal)).find((each) => each.volume === volume)?.name;
+  const session = wanted ? await chooseRunning(ctx, modal, wanted) : undefined;
   const unused = Object.entries(options)
     .filter(([name, value]) => name in launchFlags && name !== "volume" && isGiven(value))
     .map(([name]) => `--${flagName(name)}`);

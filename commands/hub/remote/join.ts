@@ -8,10 +8,11 @@ import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { chooseSession } from "../session/choose.ts";
 import { explainEnding, sessionJson } from "../session/describe.ts";
+import { awaitAttempt } from "../session/presence.ts";
 
 /** Like `chooseSession`, but one that has ended is an error that says why. */
 export async function chooseRunning(ctx: Context, modal: Modal, wanted?: string): Promise<Session> {
-  const session = await chooseSession(ctx, modal, wanted);
+  const session = await awaitAttempt(ctx, modal, await chooseSession(ctx, modal, wanted));
   if (session.state !== "ended") return session;
   const { message } = explainEnding(session, await endingOf(modal, session));
   throw new CliError(`Cannot connect: ${message}`, {

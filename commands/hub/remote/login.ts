@@ -9,8 +9,8 @@ import { spawnOpenSsh } from "../../../lib/hub/ssh/openssh.ts";
 import { carrySsh } from "../../../lib/hub/ssh/stream.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
 import type { Context } from "../../context.ts";
-import { stillRunning } from "../session/describe.ts";
 import { sayHowItEnded } from "../session/follow.ts";
+import { warnIfRunning } from "../session/presence.ts";
 import { chooseRunning, joinSession, printConfig } from "./join.ts";
 
 interface SshOptions {
@@ -48,7 +48,7 @@ export async function ssh(ctx: Context, options: SshOptions): Promise<number | v
   const code = await runSsh(ctx, host, options);
   const ended = code === SSH_FAILED && await endedJustNow(modal, session);
   if (ended) await sayHowItEnded(ctx, modal, ended);
-  else if (command.length === 0) ctx.io.warn(stillRunning(session));
+  if (ended || command.length === 0) await warnIfRunning(ctx, modal, ended || session);
   ctx.signal.throwIfAborted();
   return code;
 }

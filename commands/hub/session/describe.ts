@@ -3,7 +3,7 @@ import { shellQuote } from "../../../lib/base/quoting.ts";
 import { formatGpu } from "../../../lib/cost/gpus.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
 import type { Ending, Reason } from "../../../lib/hub/session/ending.ts";
-import { attemptOf, type Session, spentBy } from "../../../lib/hub/session/sessions.ts";
+import { attemptOf, isBetweenAttempts, type Session, spentBy } from "../../../lib/hub/session/sessions.ts";
 
 /** As a shell reports SIGKILL. */
 export const KILLED_EXIT_CODE = 137;
@@ -46,9 +46,12 @@ export function limitsOf(session: Session): string {
 
 /** For whoever leaves a session that keeps running. */
 export function stillRunning(session: Session): string {
-  return `"${session.name}" is still running, at ${formatUsd(session.usdPerHour)} an hour. ` +
-    `It stops ${limitsOf(session)}.\n` +
-    `  Return with \`m-gpux hub open ${session.name}\`.\n  Stop it with \`m-gpux stop ${session.name}\`.`;
+  const { name } = session;
+  const price = `at ${formatUsd(session.usdPerHour)} an hour`;
+  const state = isBetweenAttempts(session)
+    ? `The watcher of "${name}" may start it again, ${price}.`
+    : `"${name}" is still running, ${price}. It stops ${limitsOf(session)}.`;
+  return `${state}\n  Return with \`m-gpux hub open ${name}\`.\n  Stop it with \`m-gpux stop ${name}\`.`;
 }
 
 /** The command that pulls from a volume, when it is run in this folder. */

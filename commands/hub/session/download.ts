@@ -41,16 +41,22 @@ export async function download(
   }
 }
 
+export interface Homecoming {
+  /** Null if the files stay where they are. */
+  pulled: Pulled | null;
+  failed?: boolean;
+}
+
 /** The pull that follows a run. Its failure is only printed, so that it does not hide how the run ended. */
-export async function bringHome(ctx: Context, workspace: Workspace): Promise<Pulled | "declined" | "failed"> {
+export async function bringHome(ctx: Context, workspace: Workspace): Promise<Homecoming> {
   const modal = ctx.signal.aborted ? workspace.modal : workspace.modal.with({ signal: ctx.signal });
   try {
-    return await download(ctx, { ...workspace, modal }, { asks: true });
+    return { pulled: await download(ctx, { ...workspace, modal }, { asks: true }) };
   } catch (error) {
     if (!(error instanceof CliError)) throw error;
-    if (error.isInterruption && !modal.signal?.aborted) return "declined";
-    printError(ctx.io, error);
-    return "failed";
+    const isDeclined = error.isInterruption && !modal.signal?.aborted;
+    if (!isDeclined) printError(ctx.io, error);
+    return { pulled: null, failed: !isDeclined };
   }
 }
 
@@ -61,11 +67,10 @@ function arrivals({ written }: Pulled): string {
 
 function tellOfTheRest({ io }: Context, { volume }: Workspace, { conflicts, skipped, replaced }: Pulled): void {
   if (replaced) {
+    const limits = `${KEPT.days} days or up to ${formatBytes(KEPT.bytes)}`;
     io.note(
       `  That replaced ${plural(replaced.paths.length, "file")} of yours, now in ${replaced.keptIn}\n` +
-        `  (kept for ${KEPT.days} days or up to ${
-          formatBytes(KEPT.bytes)
-        }; those of the last ${KEPT.pulls} pulls always).`,
+        `  (kept for ${limits}; those of the last ${KEPT.pulls} pulls always).`,
     );
   }
   if (skipped.length > 0) io.warn(`Not pulled:${listSome(skipped.map(({ path, reason }) => `${path} (${reason})`))}`);

@@ -18,7 +18,7 @@ export function announcePages({ io }: Context, modal: Modal, session: Session): 
   async function announce(page: Page): Promise<void> {
     if (await answers(page, Infinity, done.signal)) io.err(`Port ${page.port} is at ${page.url}`);
   }
-  if (session.ports) {
+  if (session.ports && session.state !== "ended") {
     pagesOf(modal, session).then((pages) => Promise.all(pages.map(announce))).catch((error: unknown) => {
       if (!done.signal.aborted) {
         io.warn(`Cannot get the links of its pages: ${messageOf(error)}. Try \`hub open --port\`.`);

@@ -2,19 +2,19 @@
 
 import { connect } from "../../../lib/accounts/connect.ts";
 import { CliError, EXIT } from "../../../lib/base/errors.ts";
-import { type DependencyChange, dependencyChange } from "../../../lib/hub/environment/update.ts";
+import { dependencyChange } from "../../../lib/hub/environment/update.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
-import type { Pulled } from "../../../lib/hub/files/pull.ts";
 import { type Scan, scanFolder } from "../../../lib/hub/files/scan.ts";
 import { isNeeded } from "../../../lib/hub/files/tidy.ts";
 import { openWorkspace, type Workspace } from "../../../lib/hub/files/workspace.ts";
 import { checkCommand, commandOf, entryOf } from "../../../lib/hub/session/command.ts";
 import { openChannel } from "../../../lib/hub/session/control.ts";
-import { type Ending, endingOf, hitLimit, LIMIT_EXIT_CODE, waitForEnd } from "../../../lib/hub/session/ending.ts";
+import { cutShortCode, endedJustNow, type Ending, endingOf, waitForEnd } from "../../../lib/hub/session/ending.ts";
 import { execute } from "../../../lib/hub/session/exec.ts";
-import { LiveFiles } from "../../../lib/hub/session/live_files.ts";
+import { LiveFiles, type PackageRecord } from "../../../lib/hub/session/live_files.ts";
 import { listSessions, type Session } from "../../../lib/hub/session/sessions.ts";
 import type { Modal } from "../../../lib/modal/client.ts";
+import { ModalError } from "../../../lib/modal/errors.ts";
 import { findVolume } from "../../../lib/modal/volumes.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
 import type { Context } from "../../context.ts";
@@ -29,8 +29,9 @@ import {
   sessionJson,
   stillRunning,
 } from "./describe.ts";
-import { bringHome } from "./download.ts";
+import { bringHome, type Homecoming } from "./download.ts";
 import { outputWriter } from "./follow.ts";
+import { awaitAttempt, lastLook } from "./presence.ts";
 import { leftOutNotices, upload } from "./upload.ts";
 
 /** A session that is ending gives its programs up to half a minute to save. */
@@ -50,32 +51,35 @@ interface Target {
   workspace: Workspace;
 }
 
+interface Run {
+  sent: string[];
+  /** Absent if the session ended first. */
+  exitCode?: number;
+  /** As it is after the command. */
+  session: Session;
+}
+
 /** Returns the exit code. Nothing that happens here stops the session. */
 export async function syncAndRun(ctx: Context, options: RerunOptions): Promise<number> {
   checkCommand(options.command);
-  const target = await findTarget(ctx, await connect(ctx), options.session);
-  const { session, workspace: { modal } } = target;
-  let ending: Ending | undefined;
+  const modal = await connect(ctx);
+  const { workspace, session: found } = await findTarget(ctx, modal, options.session);
+  let session = await awaitAttempt(ctx, modal, found);
   try {
-    await using live = await LiveFiles.open(modal, session);
-    const { scan, sent, change } = await sendChanges(ctx, target, live, options);
-    if (change) await install(ctx, target, change);
-    const exitCode = await execute(live.handOver(), commandOf(options), {
-      write: outputWriter(ctx),
-      interrupt: ctx.signal,
-    });
-    if (exitCode === undefined) ending = await explainLoss(ctx, target);
+    const { sent, exitCode, session: after } = await sendAndRun(ctx, { session, workspace }, options);
+    session = after;
+    const ending = session.state === "ended" ? await explainCut(ctx, modal, session) : undefined;
     const code = codeOf(ctx, exitCode, ending);
-    if (exitCode && !ctx.signal.aborted) explainFailure(ctx, exitCode, scan);
 
-    const pulled = options.noPull || code === EXIT.interrupted ? "declined" : await pull(ctx, target, ending);
-    if (typeof pulled === "string") ctx.io.note(pullHint(session));
-    const state = ending ? "ended" : "running";
-    const result = { exitCode: exitCode ?? null, sent, pulled: typeof pulled === "string" ? null : pulled };
-    ctx.io.result({ ...sessionJson({ ...session, state }, ending), ...result }, () => {});
-    return code || (pulled === "failed" ? EXIT.failed : EXIT.done);
+    const wanted = !options.noPull && code !== EXIT.interrupted;
+    const { pulled, failed } = wanted ? await pull(ctx, { session, workspace }) : { pulled: null };
+    if (failed && !ending) session = await endedJustNow(modal, session) ?? session;
+    if (!pulled) ctx.io.note(pullHint(session));
+    ctx.io.result({ ...sessionJson(session, ending), exitCode: exitCode ?? null, sent, pulled }, () => {});
+    return code || (failed ? EXIT.failed : EXIT.done);
   } finally {
-    if (!ending) ctx.io.note(stillRunning(session));
+    const now = await lastLook(modal, session);
+    if (now.state !== "ended") ctx.io.note(stillRunning(now));
   }
 }
 
@@ -101,46 +105,87 @@ async function findTarget(ctx: Context, modal: Modal, wanted = ""): Promise<Targ
   });
 }
 
+/** The session may end at any step of this, which is then not an error. */
+async function sendAndRun(ctx: Context, target: Target, options: RerunOptions): Promise<Run> {
+  const { session, workspace: { modal, synced } } = target;
+  let sent: string[] = [];
+  let exitCode: number | undefined;
+  try {
+    await using live = await LiveFiles.open(modal, session, ctx.signal);
+    const [changes, record] = await Promise.all([sendChanges(ctx, target, live, options), live.packageRecord()]);
+    sent = changes.sent;
+    if (await updatePackages(ctx, target, live, record, changes.scan)) {
+      ctx.signal.throwIfAborted();
+      const running = execute(live.handOver(), commandOf(options), { write: outputWriter(ctx), interrupt: ctx.signal });
+      // The command does not wait for the record of what was sent. If saving fails, it is tried again below.
+      [exitCode] = await Promise.all([running, synced.save().catch(() => {})]);
+    }
+    if (exitCode && !ctx.signal.aborted) explainFailure(ctx, exitCode, changes.scan);
+  } catch (error) {
+    const isOurOwn = error instanceof CliError && !(error instanceof ModalError);
+    const ended = !isOurOwn && await endedJustNow(modal, session);
+    if (!ended) throw error;
+    return { sent, session: ended };
+  } finally {
+    await synced.save();
+  }
+  if (exitCode === undefined) return { sent, session: await awaitEnd(modal, session) };
+  return { sent, exitCode, session: { ...session, state: "running" } };
+}
+
 async function sendChanges(
+  ctx: Context,
+  { workspace }: Target,
+  live: LiveFiles,
+  { command, overwrite, prune }: RerunOptions,
+): Promise<{ scan: Scan; sent: string[] }> {
+  const bothSides = Promise.all([scanFolder(workspace.folder, { quick: true }), live.list()]);
+  const options = { overwrite, prune, shared: true, script: entryOf({ command })?.path };
+  const { scan, sent, tidying } = await upload(ctx, { ...workspace, live }, bothSides, options);
+  if (scan.credentials.length > 0) ctx.io.note(`Held back as credentials:${listSome(scan.credentials)}`);
+  if (isNeeded(tidying)) await live.tidy(tidying);
+  return { scan, sent: sent.map(({ path }) => path) };
+}
+
+/** Installs the dependencies that have changed. False if the session or the connection ended first. */
+async function updatePackages(
   ctx: Context,
   { session, workspace }: Target,
   live: LiveFiles,
-  { command, overwrite, prune }: RerunOptions,
-): Promise<{ scan: Scan; sent: string[]; change?: DependencyChange }> {
-  const scanning = scanFolder(workspace.folder, { quick: true });
-  const options = { overwrite, prune, shared: true, script: entryOf({ command })?.path };
-  const [{ scan, sent, tidying }, change] = await Promise.all([
-    upload(ctx, { ...workspace, live }, scanning, options),
-    scanning.then((scan) => dependencyChange(workspace.modal, session.sandboxId, scan)),
-  ]);
-  if (scan.credentials.length > 0) ctx.io.note(`Held back as credentials:${listSome(scan.credentials)}`);
-  if (isNeeded(tidying)) await live.tidy(tidying);
-  return { scan, sent: sent.map(({ path }) => path), change };
-}
-
-async function install(ctx: Context, { session, workspace }: Target, change: DependencyChange): Promise<void> {
+  record: PackageRecord,
+  scan: Scan,
+): Promise<boolean> {
+  const change = await dependencyChange(record.text, scan);
+  if (!change) return true;
   if ("relaunch" in change) {
-    return ctx.io.warn(`The project's new dependencies are not installed: ${change.relaunch}. Launch again for them.`);
+    ctx.io.warn(`The project's new dependencies are not installed: ${change.relaunch}. Launch again for them.`);
+    return true;
   }
   ctx.io.note("The project's dependencies have changed. Installing them...");
-  const write = (_: string, bytes: Uint8Array): void => ctx.io.stderr.write(bytes);
-  const channel = await openChannel(workspace.modal, session);
-  const exitCode = await execute(channel, change.command, { write, interrupt: ctx.signal });
+  const path = `${record.path}.sh`;
+  await live.write([{ path, source: new TextEncoder().encode(change.script) }]);
+  const exitCode = await execute(await openChannel(workspace.modal, session), ["sh", path, record.path], {
+    write: (_, bytes) => ctx.io.stderr.write(bytes),
+    interrupt: ctx.signal,
+  });
   ctx.signal.throwIfAborted();
-  if (exitCode === 0) return;
+  if (!exitCode) return exitCode === 0;
   throw new CliError("Cannot install the changed dependencies, so the command was not run", {
     nextStep: "The installer's output is above. Correct what it names, and run this again.",
   });
 }
 
-/** For a command that gave no exit code: how its session ended, if that is why. */
-async function explainLoss({ io }: Context, { session, workspace: { modal } }: Target): Promise<Ending> {
-  const ended = await waitForEnd(modal, session, AbortSignal.timeout(ENDING_MS)).catch((cause) => {
+/** For a command that gave no exit code: the session once it has ended, if that is why. */
+function awaitEnd(modal: Modal, session: Session): Promise<Session> {
+  return waitForEnd(modal, session, AbortSignal.timeout(ENDING_MS)).catch((cause) => {
     throw new CliError(`Lost the connection to "${session.name}"`, {
       cause,
       nextStep: `The command may still be running. See \`m-gpux hub logs ${session.name}\`.`,
     });
   });
+}
+
+async function explainCut({ io }: Context, modal: Modal, ended: Session): Promise<Ending> {
   const ending = await endingOf(modal, ended, { awaitReport: true });
   const { message, nextStep } = explainEnding(ended, ending);
   printError(io, new CliError(`The command was cut short: ${message}`, { nextStep }));
@@ -149,7 +194,7 @@ async function explainLoss({ io }: Context, { session, workspace: { modal } }: T
 
 function codeOf(ctx: Context, exitCode: number | undefined, ending: Ending | undefined): number {
   if (ctx.signal.aborted) return ctx.io.readerLeft ? EXIT.done : EXIT.interrupted;
-  return exitCode ?? (ending && hitLimit(ending) ? LIMIT_EXIT_CODE : EXIT.failed);
+  return ending ? cutShortCode(ending) : exitCode ?? EXIT.failed;
 }
 
 /** What stayed at home is named only now, since it would be the same at every run. */
@@ -160,11 +205,9 @@ function explainFailure({ io }: Context, exitCode: number, scan: Scan): void {
 }
 
 /** Once the session has ended, its files are on the volume. */
-async function pull(
-  ctx: Context,
-  { session, workspace }: Target,
-  ending: Ending | undefined,
-): Promise<Pulled | "declined" | "failed"> {
-  await using live = ending ? undefined : await LiveFiles.open(workspace.modal, session);
+async function pull(ctx: Context, { session, workspace }: Target): Promise<Homecoming> {
+  // The files also come home when the output's reader has left, which has used up the signal.
+  const signal = ctx.signal.aborted ? undefined : ctx.signal;
+  await using live = session.state === "ended" ? undefined : await LiveFiles.open(workspace.modal, session, signal);
   return await bringHome(ctx, { ...workspace, live });
 }

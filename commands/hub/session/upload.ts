@@ -5,7 +5,7 @@ import { type LeftOut, leftOutOf } from "../../../lib/hub/files/left_out.ts";
 import { planPush, type Push, sendFiles } from "../../../lib/hub/files/push.ts";
 import { type LocalFile, type Scan, withoutKeys } from "../../../lib/hub/files/scan.ts";
 import { planTidying, type Tidying } from "../../../lib/hub/files/tidy.ts";
-import { remoteOf, type Workspace } from "../../../lib/hub/files/workspace.ts";
+import type { Listing, Workspace } from "../../../lib/hub/files/workspace.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { listSome, pullCommand } from "./describe.ts";
@@ -20,17 +20,17 @@ interface UploadOptions {
 }
 
 /**
- * Brings the remote copy up to date with the folder, without losing what has changed there. The caller has the
- * supervisor do the `tidying`.
+ * Brings the remote copy up to date with the folder, without losing what has changed there. The caller saves the
+ * workspace's record, and has the supervisor do the `tidying`.
  */
 export async function upload(
   ctx: Context,
   workspace: Workspace,
-  scanning: Promise<Scan>,
+  bothSides: Promise<[Scan, Listing]>,
   { overwrite, prune, shared, script }: UploadOptions,
 ): Promise<{ scan: Scan; sent: LocalFile[]; tidying: Tidying }> {
   using progress = new Progress(ctx.io, "Comparing files");
-  const [listing, scan] = await Promise.all([remoteOf(workspace).list(), scanning]);
+  const [scan, listing] = await bothSides;
   const push = await planPush(workspace, scan.files, listing);
   const { tidying, kept } = planTidying(workspace, scan, listing, { prune });
   progress[Symbol.dispose]();
@@ -65,10 +65,7 @@ export function leftOutNotices(scan: Scan): string[] {
 }
 
 async function send(ctx: Context, workspace: Workspace, files: LocalFile[], shared: boolean): Promise<void> {
-  if (files.length === 0) {
-    ctx.io.success("Nothing to upload");
-    return await workspace.synced.save();
-  }
+  if (files.length === 0) return ctx.io.success("Nothing to upload");
   using progress = new Progress(ctx.io, `Uploading ${amountOf(files)}`);
   const modal = workspace.modal.with({ signal: ctx.signal });
   await sendFiles({ ...workspace, modal }, files, { shared, onProgress: countBytes(progress, bytesIn(files)) })

@@ -6,10 +6,11 @@ import type { Modal } from "../../../lib/modal/client.ts";
 import { Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
 import { chooseSession } from "./choose.ts";
-import { explainEnding, pullHint, stillRunning } from "./describe.ts";
+import { explainEnding, pullHint } from "./describe.ts";
 import { followToEnd, sayHowItEnded } from "./follow.ts";
 import { reach, showLink } from "./link.ts";
 import { notePages, openPage } from "./pages.ts";
+import { awaitAttempt, warnIfRunning } from "./presence.ts";
 import { requireTerminal, runShell } from "./terminal.ts";
 
 interface VisitOptions {
@@ -22,7 +23,7 @@ interface VisitOptions {
 /** Returns to a session that another command launched. Nothing that happens here stops it. */
 export async function visit(ctx: Context, options: VisitOptions): Promise<void> {
   const modal = await connect(ctx);
-  const session = await chooseSession(ctx, modal, options.session);
+  const session = await awaitAttempt(ctx, modal, await chooseSession(ctx, modal, options.session));
   const hint = pullHint(session);
   if (session.state === "ended") {
     const { message, nextStep = "" } = explainEnding(session, await endingOf(modal, session));
@@ -31,12 +32,12 @@ export async function visit(ctx: Context, options: VisitOptions): Promise<void> 
   let ended: Session | undefined;
   try {
     ended = await enter(ctx, modal, session, options);
+    if (!ended) return;
+    await sayHowItEnded(ctx, modal, ended);
+    ctx.io.note(hint);
   } finally {
-    if (!ended) ctx.io.warn(stillRunning(session));
+    await warnIfRunning(ctx, modal, ended ?? session);
   }
-  if (!ended) return;
-  await sayHowItEnded(ctx, modal, ended);
-  ctx.io.note(hint);
 }
 
 /** Returns the session if it ended during the visit. */

@@ -5,7 +5,7 @@ import { PYTHON_VERSIONS } from "../plan/values.ts";
 import type { PythonWish } from "./read/reading.ts";
 import { compareVersions } from "./requirement.ts";
 
-export type PythonVersion = typeof PYTHON_VERSIONS[number];
+type PythonVersion = typeof PYTHON_VERSIONS[number];
 
 export interface Python {
   version: PythonVersion;

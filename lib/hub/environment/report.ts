@@ -37,12 +37,7 @@ export function reportOf(environment: Environment): EnvironmentReport {
     python: keepsImagePython ? null : python.request,
     pythonFrom: python.reason ?? null,
     read: [...reading.sources],
-    packages: [
-      ...new Set([
-        ...wanted.map(label),
-        ...addsTorch ? ["torch", "numpy"] : [],
-      ]),
-    ],
+    packages: [...new Set([...wanted.map(label), ...addsTorch ? ["torch", "numpy"] : []])],
     packagesFrom: reading.locals.flatMap(({ metadata, isListed }) => metadata && !isListed ? [metadata] : []),
     conda: reading.conda?.packages ?? [],
     apt: plan.apt,

@@ -12,10 +12,11 @@ const COMPILED = new Set(
   torch-spline-conv mmcv mmcv-full natten nvdiffrast tinycudann diff-gaussian-rasterization simple-knn groundingdino
   grouped-gemm transformer-engine-torch spatial-correlation-sampler`.split(/\s+/),
 );
-const REPOSITORY_NAMES = new Map([["flash-attention", "flash-attn"], ["mamba", "mamba-ssm"], [
-  "tiny-cuda-nn",
-  "tinycudann",
-]]);
+const REPOSITORY_NAMES = new Map([
+  ["flash-attention", "flash-attn"],
+  ["mamba", "mamba-ssm"],
+  ["tiny-cuda-nn", "tinycudann"],
+]);
 
 /** By CUDA's major version, which is all that must match torch's. */
 const TOOLCHAINS = new Map([

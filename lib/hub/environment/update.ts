@@ -3,12 +3,8 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { posix } from "node:path";
-import { CliError } from "../../base/errors.ts";
 import { shellQuote } from "../../base/quoting.ts";
-import type { Modal } from "../../modal/client.ts";
-import { attempt } from "../../modal/errors.ts";
 import { HUB_PLAN } from "../plan/plan.ts";
-import { SUPERVISOR_FOLDER } from "../session/paths.ts";
 import { type Environment, readEnvironment, scriptOf } from "./environment.ts";
 import {
   creation,
@@ -21,12 +17,14 @@ import {
 import type { Upload } from "./read/reading.ts";
 import { buildVariables, type Variables } from "./variables.ts";
 
-/** A session's variable says what it was built from, until an update leaves a file that says otherwise. */
+/** It says what a session was built from, until an update leaves a file that says otherwise. */
 const RECORD_VARIABLE = "MGPUX_ENVIRONMENT";
-const RECORD_FILE = `${SUPERVISOR_FOLDER}/environment.json`;
 
-/** `command` installs the change when it is run in the workspace, after the upload. Otherwise `relaunch` says why not. */
-export type DependencyChange = { command: string[] } | { relaunch: string };
+/**
+ * `script` installs the change when it is run in the workspace, after the upload, and writes the new record to the file
+ * that its argument names. Otherwise `relaunch` says why it cannot be installed.
+ */
+export type DependencyChange = { script: string } | { relaunch: string };
 
 /** The variable from which `dependencyChange` later learns how a session's packages were chosen. */
 export function buildRecord(environment: Environment): Variables {
@@ -35,18 +33,10 @@ export function buildRecord(environment: Environment): Variables {
   return { [RECORD_VARIABLE]: JSON.stringify({ plan, script: scriptOf(environment.plan), ...digests(environment) }) };
 }
 
-/**
- * Compares the folder's dependencies with those that a session has. Undefined if they are the same, or if an earlier
- * version of m-gpux started it. The command records its own success, so a change is reported until it is installed.
- */
-export async function dependencyChange(
-  modal: Modal,
-  sandboxId: string,
-  upload: Upload,
-): Promise<DependencyChange | undefined> {
-  const text = await shell(modal, sandboxId, `cat "$1" || printf %s "$${RECORD_VARIABLE}"`, RECORD_FILE);
-  if (!text) return undefined;
-  const built = JSON.parse(text);
+/** Compares the folder's dependencies with those of a session's record. Undefined if they are the same. */
+export async function dependencyChange(record: string, upload: Upload): Promise<DependencyChange | undefined> {
+  if (!record) return undefined;
+  const built = JSON.parse(record);
   const environment = await readEnvironment(upload, HUB_PLAN.validate(built.plan, "the session's plan"), built.script);
   const now = digests(environment);
   if (now.python !== built.python) {
@@ -61,9 +51,7 @@ export async function dependencyChange(
     editableInstall(environment) ?? "",
     `${write(JSON.stringify({ ...built, ...now }))} > "$1"`,
   ];
-  const save = `cat > "$1" && printf %s "$1"`;
-  const script = await shell(modal, sandboxId, save, `${SUPERVISOR_FOLDER}/update.sh`, lines.join("\n"));
-  return { command: ["sh", script, posix.join(posix.dirname(script), posix.basename(RECORD_FILE))] };
+  return { script: lines.join("\n") };
 }
 
 /** `python` changes when only a new image will do, and `packages` when the installer has to run again. */
@@ -87,22 +75,4 @@ function replay(installer: Installer): string[] {
 
 function write(text: string): string {
   return `printf %s '${Buffer.from(text).toString("base64")}' | base64 -d`;
-}
-
-function shell(modal: Modal, sandboxId: string, command: string, path: string, input = ""): Promise<string> {
-  return attempt(modal, "check the session's packages", async () => {
-    const sandbox = await modal.sdk.sandboxes.fromId(sandboxId);
-    try {
-      const process = await sandbox.exec(["sh", "-c", command, "sh", path], { stderr: "ignore" });
-      for (const part of input.match(/[^]{1,500000}/gu) ?? []) await process.stdin.writeText(part);
-      await process.stdin.close();
-      const output = await process.stdout.readText();
-      if (await process.wait() !== 0) {
-        throw new CliError(`Cannot use ${path} in the session`, { nextStep: "Try again." });
-      }
-      return output;
-    } finally {
-      sandbox.detach();
-    }
-  });
 }

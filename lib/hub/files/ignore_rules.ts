@@ -1,6 +1,7 @@
 import { basename, dirname, join } from "node:path";
 import ignore, { type Ignore } from "ignore";
 import { readText } from "../../base/files.ts";
+import { isFile } from "./landing.ts";
 
 export const OWN_IGNORE_FILE = ".mgpuxignore";
 /** In this order, so that ours can bring back what git leaves out. */
@@ -45,7 +46,7 @@ export class IgnoreRules {
     let { all, own, names, asked } = this.patterns;
     for (const name of files) {
       const path = join(folder, name);
-      if (!(await Deno.stat(path).catch(() => null))?.isFile) continue;
+      if (!isFile(path)) continue;
       const lines = (await readText(path) ?? "").split("\n").filter((line) => line.trim() && !line.startsWith("#"))
         .map((line) => this.fromTop(line));
       all = extend(all, lines);

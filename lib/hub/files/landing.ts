@@ -42,7 +42,18 @@ export function lookAt(path: string): Deno.FileInfo | undefined {
   }
 }
 
+/** Unlike `lookAt`, it follows links, and never fails. */
+export function isFile(path: string): boolean {
+  try {
+    return Deno.statSync(path).isFile;
+  } catch {
+    return false;
+  }
+}
+
 /** The folders that hold `path`, outermost first. */
 export function parentsOf(path: string): string[] {
-  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
+  const parents: string[] = [];
+  for (let end = path.indexOf("/"); end >= 0; end = path.indexOf("/", end + 1)) parents.push(path.slice(0, end));
+  return parents;
 }

@@ -42,7 +42,10 @@ export interface SendOptions {
   onProgress?: (bytes: number) => void;
 }
 
-/** Uploads files and records them, even if only some arrive. Nothing on the volume is ever deleted. */
+/**
+ * Uploads files and records them, even if only some arrive. Nothing on the volume is ever deleted.
+ * After a success, the caller saves the record: a large one takes a while, which other work can use.
+ */
 export async function sendFiles(workspace: Workspace, files: LocalFile[], options: SendOptions = {}): Promise<void> {
   const { folder, synced } = workspace;
   const sent: Agreed[] = [];
@@ -60,8 +63,9 @@ export async function sendFiles(workspace: Workspace, files: LocalFile[], option
       sent.push(...records);
     }
     if (sent.length > 0 && !options.shared) await recordRemoteTimes(workspace, sent);
-  } finally {
+  } catch (error) {
     await synced.save();
+    throw error;
   }
 }
 

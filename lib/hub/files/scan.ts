@@ -1,6 +1,8 @@
 import { join, sep } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import { CliError, messageOf } from "../../base/errors.ts";
 import { fileError } from "../../base/files.ts";
+import { formatCount } from "../../base/format.ts";
 import { holdsPrivateKey, isCredentialPlace } from "./credentials.ts";
 import { isPrivate, isRebuilt, marksEnvironment } from "./exclusions.ts";
 import { IGNORE_FILES, IgnoreRules, repositoryOf } from "./ignore_rules.ts";
@@ -101,6 +103,8 @@ class Scanner {
   }
 
   async visit(prefix: string, above: Within): Promise<void> {
+    // The disk is read with blocking calls, which are far quicker. Between folders, the remote listing can arrive.
+    await setImmediate();
     const { files, emptyFolders } = this.scan;
     const entries = this.read(prefix);
     if (!entries) return;
@@ -180,7 +184,7 @@ class Scanner {
 }
 
 function tooMany(folder: string, maxFiles: number): CliError {
-  return new CliError(`Cannot upload ${folder}: it has more than ${maxFiles.toLocaleString("en")} files`, {
+  return new CliError(`Cannot upload ${folder}: it has more than ${formatCount(maxFiles)} files`, {
     nextStep: "List what the GPU does not need in .mgpuxignore, or pack the data into archives.",
   });
 }

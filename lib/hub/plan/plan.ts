@@ -71,8 +71,3 @@ export const HUB_PLAN = planFormat("hub", schema);
 export function resourcesOf({ gpu, cpu, memory_gib: memoryGib }: HubPlan): Resources {
   return { gpu: gpu === values.NO_GPU ? undefined : parseGpu(gpu), cpu, memoryGib, sandbox: true };
 }
-
-/** The longest that a session can last: its time limit, or less if the money runs out first. */
-export function longestSeconds({ max_time: maxTime, max_cost: maxCost }: HubPlan, usdPerHour: number): number {
-  return Math.min(parseDuration(maxTime), maxCost > 0 ? maxCost / usdPerHour * 3600 : Infinity);
-}

@@ -6,7 +6,8 @@ import type { Session } from "./sessions.ts";
 
 export type Message = Record<string, unknown>;
 
-export const CONNECT_COMMAND = ["python", `${SUPERVISOR_FOLDER}/connect.py`];
+/** With -IS it loads nothing of the project's, which could be slow or stand in for one of Python's own modules. */
+export const CONNECT_COMMAND = ["python", "-IS", `${SUPERVISOR_FOLDER}/connect.py`];
 
 export interface Channel extends Disposable {
   /** Queues a message. Those that pile up during one round trip go together. It resolves once they have left. */

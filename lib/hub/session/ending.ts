@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { EXIT } from "../../base/errors.ts";
 import { pollUntil, sleep } from "../../base/waiting.ts";
 import type { Modal } from "../../modal/client.ts";
 import { explain, isTransient } from "../../modal/errors.ts";
@@ -11,7 +12,7 @@ import { reportPath } from "./paths.ts";
 import { attemptOf, type Session, spentBy } from "./sessions.ts";
 
 /** As `timeout` has it. */
-export const LIMIT_EXIT_CODE = 124;
+const LIMIT_EXIT_CODE = 124;
 
 const POLL_SECONDS = 10;
 const RETRY_MS = 1000;
@@ -51,6 +52,11 @@ export interface Ending extends Omit<Report, "version" | "reason" | "exitCode"> 
 
 export function hitLimit({ reason }: Ending): boolean {
   return reason === "idle" || reason === "max-time" || reason === "max-cost" || reason === "expired";
+}
+
+/** For work that the session's end has cut short. */
+export function cutShortCode(ending: Ending): number {
+  return hitLimit(ending) ? LIMIT_EXIT_CODE : EXIT.failed;
 }
 
 /** Waits until the sandbox has ended, and returns the session as it then is. */

@@ -2,9 +2,10 @@
 // of its own writes only some seconds later. templates/hub/supervisor/workspace.py has the messages.
 
 import { Buffer } from "node:buffer";
-import { CliError } from "../../base/errors.ts";
+import { abortable } from "../../base/waiting.ts";
 import type { Modal } from "../../modal/client.ts";
 import { chunksOf, DEFAULT_MODE, sizeOf, type Upload } from "../../modal/content.ts";
+import { attempt, ModalError } from "../../modal/errors.ts";
 import type { VolumeEntry } from "../../modal/volumes.ts";
 import type { Tidying } from "../files/tidy.ts";
 import { type Listing, listingOf, type Remote } from "../files/workspace.ts";
@@ -13,7 +14,12 @@ import type { Session } from "./sessions.ts";
 
 type Row = [path: string, type: VolumeEntry["type"], size: number, seconds: number, executable: boolean];
 
-/** How much is queued before a write waits for it to leave. */
+export interface PackageRecord {
+  text: string;
+  path: string;
+}
+
+/** How much is gathered for one round trip. */
 const BATCH_BYTES = 1024 * 1024;
 
 export class LiveFiles implements Remote, AsyncDisposable {
@@ -22,12 +28,21 @@ export class LiveFiles implements Remote, AsyncDisposable {
   private executable: string[] = [];
   private isLent = false;
 
-  private constructor(private readonly channel: Channel, private readonly name: string) {}
+  private constructor(
+    private readonly channel: Channel,
+    private readonly name: string,
+    private readonly signal?: AbortSignal,
+  ) {}
 
-  static async open(modal: Modal, session: Session): Promise<LiveFiles> {
-    const channel = await openChannel(modal, session);
-    channel.send({ op: "files" });
-    return new LiveFiles(channel, session.name);
+  /** `signal` ends a transfer between two of its pieces. */
+  static async open(modal: Modal, session: Session, signal?: AbortSignal): Promise<LiveFiles> {
+    const channel = await attempt(
+      modal,
+      `reach "${session.name}"`,
+      () => abortable(openChannel(modal, session), signal),
+    );
+    await channel.send({ op: "files" });
+    return new LiveFiles(channel, session.name, signal);
   }
 
   async list(): Promise<Listing> {
@@ -50,12 +65,17 @@ export class LiveFiles implements Remote, AsyncDisposable {
   }
 
   async write(uploads: Upload[], onProgress?: (bytes: number) => void): Promise<void> {
-    let queued = 0;
+    let batch: Message[] = [];
+    let batchBytes = 0;
+    const flush = (): Promise<unknown> => {
+      const messages = batch;
+      [batch, batchBytes] = [[], 0];
+      return Promise.all(messages.map((message) => this.channel.send(message)));
+    };
     const queue = async (message: Message, bytes: number): Promise<void> => {
-      const sent = this.channel.send(message);
-      if ((queued += bytes) < BATCH_BYTES) return;
-      queued = 0;
-      await sent;
+      this.signal?.throwIfAborted();
+      batch.push(message);
+      if ((batchBytes += bytes) >= BATCH_BYTES) await flush();
     };
     for (const { path, source, mode = DEFAULT_MODE } of uploads) {
       const size = await sizeOf(source);
@@ -65,11 +85,17 @@ export class LiveFiles implements Remote, AsyncDisposable {
         onProgress?.(chunk.length);
       }
     }
-    await Array.fromAsync(this.ask({}));
+    await Promise.all([flush(), Array.fromAsync(this.ask({}))]);
   }
 
   async tidy(tidying: Tidying): Promise<void> {
     await Array.fromAsync(this.ask({ tidy: tidying }));
+  }
+
+  /** How the session's packages were chosen, as `dependencyChange` takes it, and the file that an update rewrites. */
+  async packageRecord(): Promise<PackageRecord> {
+    const [{ text = "", path = "" } = {}] = await Array.fromAsync(this.ask({ record: true }));
+    return { text: String(text), path: String(path) };
   }
 
   /** Gives the connection up for another request, which saves the time of making a new one. */
@@ -95,9 +121,10 @@ export class LiveFiles implements Remote, AsyncDisposable {
     try {
       await earlier;
       while (!isWhole) {
+        this.signal?.throwIfAborted();
         const { value: reply = { error: "the connection closed" } } = await this.channel.replies.next();
         if (reply.error) {
-          throw new CliError(`Cannot reach the files of "${this.name}": ${reply.error}`, {
+          throw new ModalError("other", `Cannot reach the files of "${this.name}": ${reply.error}`, {
             nextStep: "Try again. If an earlier version of m-gpux started the session, launch a new one.",
           });
         }

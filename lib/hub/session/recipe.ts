@@ -8,18 +8,14 @@ import { editableInstall } from "../environment/install.ts";
 import { buildRecord } from "../environment/update.ts";
 import { type Variables, variablesOf } from "../environment/variables.ts";
 import { defaultVolumeName, slugOf } from "../files/names.ts";
+import { type Allowance, allowanceOf, ATTEMPT_SECONDS, BACKSTOP_SECONDS } from "../plan/allowance.ts";
 import { dataMounts } from "../plan/data.ts";
-import { type HubPlan, longestSeconds, resourcesOf } from "../plan/plan.ts";
+import { type HubPlan, resourcesOf } from "../plan/plan.ts";
 import { FIRST_GATE_PORT } from "../plan/ports.ts";
-import { MAX_SESSION_SECONDS } from "../plan/values.ts";
-import { WATCHER_RESOURCES } from "../watcher/resources.ts";
 import { commandOf } from "./command.ts";
 import { JUPYTER_PORT, reportPath, SUPERVISOR_FOLDER, TOOLS_FOLDER, WORKSPACE_FOLDER } from "./paths.ts";
 import { SESSION_PREFIX, type Settings, settingsTags } from "./settings.ts";
 
-/** Modal's own time limit comes this much after ours, as a backstop that leaves time to save. */
-export const BACKSTOP_SECONDS = 120;
-const ATTEMPT_SECONDS = MAX_SESSION_SECONDS - BACKSTOP_SECONDS;
 /** Modal lets only one sandbox of an app have it at a time. */
 export const SANDBOX_NAME = "session";
 /** A sandbox that starts after its launcher has died ends after this long, whatever the idle time. */
@@ -59,16 +55,14 @@ interface Circumstances {
 export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): Promise<Recipe> {
   const { folder, environment, rates, notify, suffix = crypto.randomUUID().slice(0, 6) } = circumstances;
   const name = `${SESSION_PREFIX}${slugOf(folder)}-${suffix}`;
-  const resources = resourcesOf(plan);
-  const usdPerHour = hourlyCost(resources, rates).total + watcherPerHour(plan, notify, rates);
-  const maxSeconds = Math.min(longestSeconds(plan, usdPerHour), timeLimit(plan));
+  const allowance = allowanceOf(plan, rates, notify);
   const settings: Settings = {
     mode: plan.mode,
-    launch: { kind: "hub", gpu: resources.gpu, cpu: plan.cpu, memoryMib: plan.memory_gib * 1024 },
+    launch: { kind: "hub", gpu: resourcesOf(plan).gpu, cpu: plan.cpu, memoryMib: plan.memory_gib * 1024 },
     volume: volumeOf(plan, folder),
-    usdPerHour,
-    idleSeconds: plan.idle === "off" ? 0 : parseDuration(plan.idle),
-    maxSeconds: Math.ceil(maxSeconds),
+    usdPerHour: allowance.usdPerHour,
+    idleSeconds: idleSecondsOf(plan),
+    maxSeconds: allowance.maxSeconds,
     ...plan.ports.length > 0 && { ports: plan.ports },
     ...(plan.restarts || notify) && { restarts: plan.restarts ?? 0 },
   };
@@ -86,21 +80,12 @@ export async function makeRecipe(plan: HubPlan, circumstances: Circumstances): P
     readOnly: data.filter(({ writable }) => !writable).map(({ path }) => path),
     secrets: plan.secrets,
     variables: { ...variablesOf(plan.vars), ...buildRecord(environment) },
-    command: supervisorCommand(plan, name, settings, rates, editableInstall(environment)),
+    command: supervisorCommand(plan, name, allowance, rates, editableInstall(environment)),
     ports: [...hasServer(plan) ? [JUPYTER_PORT] : [], ...plan.ports.map((_, index) => FIRST_GATE_PORT + index)],
     timeoutSeconds: Math.min(settings.maxSeconds, ATTEMPT_SECONDS) + BACKSTOP_SECONDS,
-    limits: { seconds: timeLimit(plan), usd: plan.max_cost },
+    limits: { seconds: allowance.limitSeconds, usd: plan.max_cost },
     notify,
   };
-}
-
-/** 0 for a session that needs no watcher. */
-export function watcherPerHour({ restarts }: HubPlan, notify: string | undefined, rates: Rates): number {
-  return restarts || notify ? hourlyCost(WATCHER_RESOURCES, rates).total : 0;
-}
-
-function timeLimit({ max_time: maxTime, restarts = 0 }: HubPlan): number {
-  return Math.min(parseDuration(maxTime), (restarts + 1) * ATTEMPT_SECONDS);
 }
 
 export function volumeOf({ volume }: Pick<HubPlan, "volume">, folder: string): string {
@@ -111,23 +96,26 @@ export function hasServer({ mode }: HubPlan): boolean {
   return mode === "jupyter" || mode === "web-shell";
 }
 
+function idleSecondsOf({ idle }: HubPlan): number {
+  return idle === "off" ? 0 : parseDuration(idle);
+}
+
 function supervisorCommand(
   plan: HubPlan,
   name: string,
-  { idleSeconds, restarts }: Settings,
+  allowance: Allowance,
   rates: Rates,
   prepare?: string,
 ): string[] {
   const unit = hourlyCost({ ...resourcesOf(plan), cpu: 1, memoryGib: 1 }, rates);
-  const watcher = restarts === undefined ? 0 : hourlyCost(WATCHER_RESOURCES, rates).total;
-  const prices = { gpus: unit.gpu + watcher, per_core: unit.cpu, per_gib: unit.memory };
+  const prices = { gpus: unit.gpu + allowance.watcherPerHour, per_core: unit.cpu, per_gib: unit.memory };
   return [
     ...[`${TOOLS_FOLDER}/bin/python`, `${SUPERVISOR_FOLDER}/main.py`],
     ...["--report", `${WORKSPACE_FOLDER}/${reportPath(name)}`],
     `--rates=${JSON.stringify({ ...prices, reserved_cores: plan.cpu, reserved_gib: plan.memory_gib })}`,
-    `--idle=${idleSeconds}`,
-    `--max-time=${timeLimit(plan)}`,
-    ...restarts ? [`--max-attempt=${ATTEMPT_SECONDS}`] : [],
+    `--idle=${idleSecondsOf(plan)}`,
+    `--max-time=${allowance.limitSeconds}`,
+    ...plan.restarts ? [`--max-attempt=${ATTEMPT_SECONDS}`] : [],
     `--max-cost=${plan.max_cost}`,
     ...plan.ports.flatMap((port, index) => ["--page", `${port}`, `0.0.0.0:${FIRST_GATE_PORT + index}`]),
     ...prepare ? [`--prepare=${prepare}`] : [],

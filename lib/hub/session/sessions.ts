@@ -7,7 +7,7 @@ import { dateOf } from "../../modal/protocol.ts";
 import { listSandboxes, type SandboxInfo } from "../../modal/sandboxes.ts";
 import { readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
 
-export type SandboxResult = NonNullable<Awaited<ReturnType<Rpc["sandboxWait"]>>["result"]>;
+type SandboxResult = NonNullable<Awaited<ReturnType<Rpc["sandboxWait"]>>["result"]>;
 type ListedApp = Awaited<ReturnType<Rpc["appList"]>>["apps"][number];
 
 /** One app, and the sandbox of its latest attempt. */
@@ -59,6 +59,15 @@ export async function sessionOf(
   return settings && toSession(app, settings, await listSandboxes(modal, app.id, { includeFinished: true }));
 }
 
+/** The session as it is now, which for a job may be a later attempt. */
+export async function lookAgain(modal: Modal, session: Session): Promise<Session & { isAppStopped: boolean }> {
+  const { appId, name } = session;
+  const { lifecycle } = await attempt(modal, `watch "${name}"`, () => modal.rpc.appGetLifecycle({ appId }));
+  const sandboxes = await listSandboxes(modal, appId, { includeFinished: true });
+  const latest = toSession({ id: appId, name, stoppedAt: lifecycle?.stoppedAt }, session, sandboxes) ?? session;
+  return { ...latest, isAppStopped: Boolean(lifecycle?.stoppedAt) };
+}
+
 async function inspect(modal: Modal, listed: ListedApp): Promise<Session | undefined> {
   const app = { id: listed.appId, name: nameOf(listed), stoppedAt: listed.stoppedAt };
   const [tags, sandboxes] = await Promise.all([
@@ -78,7 +87,7 @@ async function inspect(modal: Modal, listed: ListedApp): Promise<Session | undef
   return session;
 }
 
-export function toSession(
+function toSession(
   { id: appId, name, stoppedAt = 0 }: { id: string; name: string; stoppedAt?: number },
   settings: Settings,
   sandboxes: SandboxInfo[],
@@ -102,6 +111,11 @@ export function attemptOf({ earlier }: Pick<Session, "earlier">): number {
 /** Whether the watcher may follow this ended attempt with another. Only the watcher decides that it does. */
 export function mayRestart(session: Pick<Session, "earlier" | "restarts" | "result">): boolean {
   return attemptOf(session) <= (session.restarts ?? 0) && outcomeOf(session.result) !== "success";
+}
+
+/** Whether its sandbox has ended, and its watcher has not yet started another or stopped the app. */
+export function isBetweenAttempts({ state, result }: Session): boolean {
+  return state === "starting" && outcomeOf(result) !== undefined;
 }
 
 /** The watcher tags each sandbox that it starts. */

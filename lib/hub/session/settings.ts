@@ -1,3 +1,4 @@
+import type { Resources } from "../../cost/prices.ts";
 import { readReservation, type Reservation, reservationTags } from "../../launch/tags.ts";
 import { APP_PREFIX } from "../../modal/apps.ts";
 import { type Mode, MODES } from "../plan/values.ts";
@@ -5,6 +6,8 @@ import { type Mode, MODES } from "../plan/values.ts";
 export const SESSION_PREFIX = `${APP_PREFIX}-hub-`;
 
 export const WATCHER_TAG = "m-gpux.watcher";
+/** The least that Modal gives a Function. */
+export const WATCHER_RESOURCES: Resources = { cpu: 0.125, memoryGib: 0.125, sandbox: false };
 
 /** What another terminal needs to know about a session. It is kept in the app's tags. */
 export interface Settings {

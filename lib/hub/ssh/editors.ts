@@ -1,5 +1,6 @@
 import { delimiter, isAbsolute, join } from "node:path";
-import { CliError } from "../../base/errors.ts";
+import { CliError, messageOf } from "../../base/errors.ts";
+import { isFile } from "../files/landing.ts";
 import { WORKSPACE_FOLDER } from "../session/paths.ts";
 
 export const EDITORS = {
@@ -18,13 +19,13 @@ export interface Editor {
 }
 
 /** The editor of that name, or else the first that is installed. */
-export async function findEditor(wanted?: EditorName): Promise<Editor> {
+export function findEditor(wanted?: EditorName): Editor {
   const names = wanted ? [wanted] : EDITOR_NAMES;
   const folders = (Deno.env.get("PATH") ?? "").split(delimiter).filter(isAbsolute);
   for (const name of names) {
     for (const folder of folders) {
       const program = join(folder, Deno.build.os === "windows" ? `${name}.cmd` : name);
-      if ((await Deno.stat(program).catch(() => undefined))?.isFile) return { name, program, ...EDITORS[name] };
+      if (isFile(program)) return { name, program, ...EDITORS[name] };
     }
   }
   const titles = names.map((name) => EDITORS[name].title).join(" or ");
@@ -41,9 +42,10 @@ export function workspaceUri(host: string): string {
 /** The editor's command hands the address to its window, and returns. */
 export async function openEditor({ program, title }: Editor, host: string): Promise<void> {
   const args = ["--folder-uri", workspaceUri(host)];
-  const failure = await (async () => {
+  try {
     const { code } = await new Deno.Command(program, { args, stdin: "null", stdout: "null" }).spawn().status;
-    return code === 0 ? undefined : `${program} exited with code ${code}`;
-  })().catch((error: Error) => error.message);
-  if (failure) throw new CliError(`Cannot open ${title}: ${failure}`, { nextStep: "Check that it starts by itself." });
+    if (code !== 0) throw new Error(`${program} exited with code ${code}`);
+  } catch (cause) {
+    throw new CliError(`Cannot open ${title}: ${messageOf(cause)}`, { nextStep: "Check that it starts by itself." });
+  }
 }

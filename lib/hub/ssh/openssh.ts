@@ -67,10 +67,6 @@ export function pathValue(path: string, os: typeof Deno.build.os = Deno.build.os
 
 function oneLine(text: string): string {
   if (!/\p{Cc}|\$\{/u.test(text)) return text;
-  throw new CliError(
-    `Cannot write ${JSON.stringify(text)} in an SSH configuration: ssh would read it as something else`,
-    {
-      nextStep: 'Use a name with no line break and no "${" in it.',
-    },
-  );
+  const message = `Cannot write ${JSON.stringify(text)} in an SSH configuration: ssh would read it as something else`;
+  throw new CliError(message, { nextStep: 'Use a name with no line break and no "${" in it.' });
 }

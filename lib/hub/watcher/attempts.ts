@@ -2,11 +2,9 @@
 
 import { pollUntil } from "../../base/waiting.ts";
 import type { Modal } from "../../modal/client.ts";
-import { attempt } from "../../modal/errors.ts";
 import { pastLogs } from "../../modal/logs.ts";
 import { retrying } from "../../modal/retry.ts";
-import { listSandboxes } from "../../modal/sandboxes.ts";
-import { mayRestart, RESTART_WITHIN_MS, type Session, toSession } from "../session/sessions.ts";
+import { lookAgain, mayRestart, RESTART_WITHIN_MS, type Session } from "../session/sessions.ts";
 
 const POLL_MS = 1000;
 /** Time for a watcher that has only just been asked for to start, read the report and post. */
@@ -18,13 +16,10 @@ const FINISH_WITHIN_MS = 90_000;
  */
 export async function nextAttempt(modal: Modal, ended: Session, signal?: AbortSignal): Promise<Session | undefined> {
   if (ended.restarts === undefined) return undefined;
-  const { appId, name } = ended;
   async function look(): Promise<Session | "over" | undefined> {
-    const { lifecycle } = await attempt(modal, `watch "${name}"`, () => modal.rpc.appGetLifecycle({ appId }));
-    const sandboxes = await listSandboxes(modal, appId, { includeFinished: true });
-    const latest = toSession({ id: appId, name, stoppedAt: lifecycle?.stoppedAt }, ended, sandboxes);
-    if (latest && latest.sandboxId !== ended.sandboxId) return latest;
-    return lifecycle?.stoppedAt ? "over" : undefined;
+    const latest = await lookAgain(modal, ended);
+    if (latest.sandboxId !== ended.sandboxId) return latest;
+    return latest.isAppStopped ? "over" : undefined;
   }
   const timeoutMs = mayRestart(ended) ? RESTART_WITHIN_MS : FINISH_WITHIN_MS;
   const found = await pollUntil(() => retrying(look, signal), { everyMs: POLL_MS, timeoutMs, signal });

@@ -10,11 +10,11 @@ import { createMount, runtimeMount } from "../../modal/mounts.ts";
 import { publish, stage } from "../../modal/publish.ts";
 import { createAppSecret } from "../../modal/secrets.ts";
 import { ensureVolume } from "../../modal/volumes.ts";
+import { BACKSTOP_SECONDS } from "../plan/allowance.ts";
 import { MAX_SESSION_SECONDS } from "../plan/values.ts";
 import { reportPath, WORKSPACE_FOLDER } from "../session/paths.ts";
-import { BACKSTOP_SECONDS, type Recipe, SANDBOX_NAME } from "../session/recipe.ts";
-import { WATCHER_TAG } from "../session/settings.ts";
-import { WATCHER_RESOURCES } from "./resources.ts";
+import { type Recipe, SANDBOX_NAME } from "../session/recipe.ts";
+import { WATCHER_RESOURCES, WATCHER_TAG } from "../session/settings.ts";
 
 const BASE_IMAGE = "python:3.12.11-slim-bookworm";
 const OPEN_NETWORK = 1;

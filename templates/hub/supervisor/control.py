@@ -45,29 +45,31 @@ def serve_control(session: Session) -> None:
             session.claimed = True
             if request.get("op") != "stop":
                 session.prepared.wait()
-            if request.get("op") == "claim":
-                self.send({"token": session.server.token if session.server else None})
-            elif request.get("op") == "stop":
-                self.send({})
-                session.end("requested", 0)
-            elif request.get("op") == "shell":
-                run_shell(session, request, messages, self.send)
-            elif request.get("op") == "pages":
-                self.send({"token": session.pages.token})
-            elif request.get("op") == "admit":
-                self.send(admit(session, request))
-            elif request.get("op") == "ssh":
-                session.ssh.serve(self.connection)
-            elif request.get("op") == "login":
-                environment = {**session.environment, "SHELL": str(SHELL)}
-                self.send({"environment": environment, "workspace": str(session.workspace)})
-            elif request.get("op") == "touch":
-                session.touch()
-                self.send({})
-            elif request.get("op") == "exec":
-                run_command(session, request, messages, self.send)
-            elif request.get("op") == "files" and serve_files(session.workspace, messages, self.send, session.touch):
-                self.handle()
+            match request.get("op"):
+                case "claim":
+                    self.send({"token": session.server.token if session.server else None})
+                case "stop":
+                    self.send({})
+                    session.end("requested", 0)
+                case "shell":
+                    run_shell(session, request, messages, self.send)
+                case "pages":
+                    self.send({"token": session.pages.token})
+                case "admit":
+                    self.send(admit(session, request))
+                case "ssh":
+                    session.ssh.serve(self.connection)
+                case "login":
+                    environment = {**session.environment, "SHELL": str(SHELL)}
+                    self.send({"environment": environment, "workspace": str(session.workspace)})
+                case "touch":
+                    session.touch()
+                    self.send({})
+                case "exec":
+                    run_command(session, request, messages, self.send)
+                case "files":
+                    if serve_files(session.workspace, messages, self.send, session.touch):
+                        self.handle()
 
         def send(self, message: dict[str, object]) -> None:
             self.wfile.write(json.dumps(message).encode() + b"\n")

@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 from typing import IO
 
-OWN_FOLDER = Path(__file__).parent
+from connect import OWN_FOLDER
+
 TIMEOUT_SECONDS = 5
 START_SECONDS = 180
 # Only the browser holds a notebook's unsaved edits, so it must save them often.

@@ -11,12 +11,12 @@ from collections.abc import Container, Iterable
 from pathlib import Path, PurePath
 
 import psutil
+from connect import OWN_FOLDER
 from editors import belongs_to_editor
 
 PR_SET_CHILD_SUBREAPER = 36
 INTERPRETER = re.compile(r"python[\d.]*|bash|sh|zsh|node|Rscript|julia|perl|ruby")
 OPTIONS_WITH_A_VALUE = {"-W", "-X", "-o", "--rcfile", "--init-file"}
-OWN_FOLDER = Path(__file__).parent
 
 
 def adopt_orphans() -> None:

@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 
 import psutil
-from processes import INTERPRETER, OWN_FOLDER, runs_script
+from connect import OWN_FOLDER
+from processes import INTERPRETER, runs_script
 
 HOOKS = OWN_FOLDER / "hooks"
 NAMES_SIGTERM = re.compile(rb"^[^#\n]*(\btrap\b.*\b(TERM|15)\b|\bSIGTERM\b)", re.MULTILINE)

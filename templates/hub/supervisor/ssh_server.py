@@ -12,7 +12,8 @@ import threading
 import time
 from pathlib import Path
 
-OWN_FOLDER = Path(__file__).parent
+from connect import OWN_FOLDER
+
 FOLDER = OWN_FOLDER / "ssh"
 CONFIG = FOLDER / "sshd_config"
 HOST_KEY = FOLDER / "host_key"

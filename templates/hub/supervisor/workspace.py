@@ -4,6 +4,7 @@ Each request is answered by any number of messages and then {"done"}, or by an {
   {"list"}                        {"rows"}, each of path, type, size, time and whether it is executable
   {"read": PATH}                  {"found"} and then {"data": BASE64}, unless there is no such file
   {"tidy"}                        as `tidy` takes it
+  {"record"}                      {"text", "path"}: how its packages were chosen, and where an update records that
   {}                              tells that the writes before it have worked
 These two get no answer:
   {"write": PATH, "mode", "size"} is followed by {"data": BASE64} up to that size
@@ -26,6 +27,7 @@ from typing import Any
 Message = dict[str, Any]
 Row = tuple[str, str, int, int, bool]
 OWN_FOLDER = ".m-gpux"
+RECORD = Path(__file__).with_name("environment.json")
 TYPES = {stat.S_IFREG: "file", stat.S_IFDIR: "directory", stat.S_IFLNK: "symlink"}
 CHUNK_BYTES = 256 * 1024
 ROWS_PER_MESSAGE = 1000
@@ -114,6 +116,9 @@ def serve_files(
                 read(workspace / request["read"], send)
             elif "tidy" in request:
                 tidy(workspace, request["tidy"])
+            elif "record" in request:
+                text = RECORD.read_text() if RECORD.exists() else os.environ.get("MGPUX_ENVIRONMENT", "")
+                send({"text": text, "path": str(RECORD)})
             send({"done": True})
     except OSError as error:
         with contextlib.suppress(OSError):

@@ -68,6 +68,20 @@ Deno.test("hub exec sends edits, runs, brings results home, and leaves the sessi
     await eventually(() => sandbox.task.container.processCount === 1, { what: "its connections to close" });
   });
 
+  await t.step("Ctrl-C ends an upload, and nothing is run", async () => {
+    await user.write("large.bin", randomBytes(20_000_000));
+    const lift = modal.fault({ rpc: "TaskExecStdinWrite", latencyMs: 300 });
+    const writes = () => modal.requests("TaskExecStdinWrite").filter(({ data }) => data.length > 1e6).length;
+    const before = writes();
+    const run = user.start(["hub", "exec", "--", "touch", "ran"]);
+    await eventually(() => writes() > before);
+    run.kill("SIGINT");
+    const { code } = await run.finished;
+    lift();
+    await Deno.remove(join(user.cwd, "large.bin"));
+    assert.deepEqual([code, existsSync(hub.remote("large.bin")), existsSync(hub.remote("ran"))], [130, false, false]);
+  });
+
   await t.step("the session's end lets it save, and its files still come home", async () => {
     const run = user.start(["hub", "exec", "--", "python", "saves.py", "last.ckpt"]);
     await run.waitFor(/training/);
@@ -77,5 +91,69 @@ Deno.test("hub exec sends edits, runs, brings results home, and leaves the sessi
     assert.match(stderr, /cut short.*was preempted/);
     assert.doesNotMatch(stderr, /still running/);
     assert.match((await exec("--", "ls")).stderr, /No session is running/);
+  });
+});
+
+/** Stands for uv in a session: it prints the packages that it is asked for, and then does what `then` says. */
+function stubUv({ task }, then = "true") {
+  const script = `#!/bin/sh\ncase "$*" in *m-gpux-requirements*) tail -n +2 m-gpux-requirements.txt; ${then};; esac\n`;
+  return Deno.writeTextFile(join(task.container.bin, "uv"), script, { mode: 0o755 });
+}
+
+Deno.test("hub exec installs changed dependencies once, and runs nothing if that fails", async () => {
+  await using hub = await newHub();
+  const { user } = hub;
+  const exec = () => user.run(["hub", "exec", "--", "echo", "ran"]);
+  await user.write("requirements.txt", "six\n");
+  const { sandbox } = await hub.detach("shell");
+  await user.write("requirements.txt", "six\nidna\n");
+
+  await stubUv(sandbox, "exit 1");
+  const failed = await exec();
+  assert.deepEqual([failed.code, failed.stdout], [1, ""]);
+  assert.match(failed.stderr, /still running[^]*Cannot install the changed dependencies/);
+
+  await stubUv(sandbox);
+  const [first, second] = [await exec(), await exec()];
+  assert.deepEqual([first.stdout, second.stdout], ["ran\n", "ran\n"], first.stderr);
+  assert.match(first.stderr, /have changed.*\nsix\nidna\n/);
+  assert.doesNotMatch(second.stderr, /have changed/);
+
+  await user.write("environment.yml", "dependencies: [gdal]");
+  await Deno.remove(join(user.cwd, "requirements.txt"));
+  assert.match((await exec()).stderr, /not installed: it now needs another Python, conda packages/);
+});
+
+Deno.test("hub exec says how the session ended, and not that it runs, if it ends", async (t) => {
+  await using hub = await newHub();
+  const { modal, user } = hub;
+  async function assertCutShort(run) {
+    const { code, stdout, stderr } = await run.finished;
+    assert.deepEqual([code, stdout], [1, ""]);
+    assert.match(stderr, /cut short.*was preempted/);
+    assert.doesNotMatch(stderr, /still running|Unexpected/);
+  }
+
+  await t.step("while files are being sent", async () => {
+    const { sandbox } = await hub.detach("shell");
+    await user.write("new.txt", "new");
+    const { promise: until, resolve: letThrough } = Promise.withResolvers();
+    const isWrite = ({ request }) => new TextDecoder().decode(request.data).includes('"write":"new.txt"');
+    modal.fault({ rpc: "TaskExecStdinWrite", when: isWrite, until, times: 1 });
+    const run = user.start(["hub", "exec", "--", "echo", "ran"]);
+    await eventually(() => modal.calls.some((call) => call.rpc === "TaskExecStdinWrite" && isWrite(call)));
+    await modal.preempt(sandbox);
+    letThrough();
+    await assertCutShort(run);
+  });
+
+  await t.step("while dependencies are being installed", async () => {
+    const { sandbox } = await hub.detach("shell");
+    await stubUv(sandbox, "sleep 600");
+    await user.write("requirements.txt", "idna\n");
+    const run = user.start(["hub", "exec", "--", "echo", "ran"]);
+    await run.waitFor(/^idna$/m);
+    await modal.preempt(sandbox);
+    await assertCutShort(run);
   });
 });

@@ -37,6 +37,26 @@ Deno.test("a page's link comes once it answers, and every request needs its toke
   assert.ok(!hub.sandbox.output[2].join("").includes(token));
 });
 
+Deno.test("a session that ends before its page answers is not said to be running", async () => {
+  await using hub = await newHub();
+  const { modal, user } = hub;
+  const port = `${freePort()}`;
+  await user.write("app.py", "import sys, time\ntime.sleep(1)\nsys.exit('no such model')");
+  const launch = await user.run(["hub", "run", "app.py", "--yes", "--detach", "--json", "--port", port]);
+  assert.doesNotMatch(launch.stderr, /still running/);
+  assert.match(launch.stderr, /no such model[^]*has finished with exit code 1/);
+  assert.deepEqual([launch.code, launch.json.state], [1, "ended"]);
+  hub.assertNothingLeft();
+
+  const { sandbox } = await hub.detach("shell", "--port", port);
+  const visit = user.start(["hub", "open", "--port", port, "--no-open"]);
+  await visit.waitFor(/Waiting for an answer/);
+  await modal.preempt(sandbox);
+  const { code, stderr } = await visit.finished;
+  assert.doesNotMatch(stderr, /still running/);
+  assert.equal(code, 1);
+});
+
 Deno.test("a port that cannot be shown is refused", async () => {
   await using hub = await newHub();
   for (const [port, message] of [["8888", /uses that port/], ["0", /from 1 to 65/], ["http", /"http"/]]) {

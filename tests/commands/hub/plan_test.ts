@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { existsSync } from "node:fs";
+import { formatElapsed } from "../../../lib/base/format.ts";
 import { newUser } from "../../support/cli.ts";
 import { newHub } from "../../support/hub.ts";
 import { testPython } from "../../support/python.ts";
@@ -19,6 +20,20 @@ Deno.test("a dry run needs no account, changes nothing, and prints a plan that f
   const { script: name, args, gpu, idle, pip } = plan;
   assert.deepEqual([name, args, gpu, idle, pip], [files[0], ["-v"], "A10:2", "off", ["tqdm", "rich"]]);
   assert.equal(existsSync(user.mgpuxHome), false);
+});
+
+Deno.test("the summary names the time limit that the session gets, and no more money than its cap", async () => {
+  await using hub = await newHub();
+  const limits = [
+    [["--max-cost", "0.4"], "$0.40"],
+    [["--max-time", "24h"], "$"],
+    [["--max-cost", "1", "--gpu", "B200:8"], "$1.00"],
+  ];
+  for (const [flags, cost] of limits) {
+    const { json, stderr } = await hub.user.ok(["hub", "shell", "--detach", "--yes", "--json", ...flags]);
+    const [summary] = stderr.match(/at the latest .*/);
+    assert.ok(summary.includes(`after ${formatElapsed(json.maxSeconds)} (${cost}`), `${summary} ${json.maxSeconds}`);
+  }
 });
 
 Deno.test("what cannot work is refused before anything is made", async () => {

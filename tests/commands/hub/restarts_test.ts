@@ -4,6 +4,7 @@ import { newHub } from "../../support/hub.ts";
 import { attemptThatSays, startWebhook, watcherToFinish } from "../../support/jobs.ts";
 import { Status } from "../../support/modal/rules.ts";
 import { testPython } from "../../support/python.ts";
+import { inTerminal } from "../../support/terminal.ts";
 import { eventually } from "../../support/wait.ts";
 
 const JOB = `
@@ -112,6 +113,61 @@ Deno.test("a job outlives a preemption of its GPU and of its watcher, as one ses
     // Modal's client keeps the mounts in a set.
     for (const { mountIds } of [ours, theirs]) mountIds.sort();
     assert.deepEqual(ours, theirs);
+  });
+});
+
+Deno.test("exec, ssh and open reach a job's latest attempt", async (t) => {
+  await using hub = await newJob();
+  const { modal, user } = hub;
+  const show = ["--", "printenv", "MGPUX_ATTEMPT"];
+  await hub.detach("run", "job.py", "--restarts", "2");
+  const first = await attemptThatSays(hub, 1, "attempt 1");
+  assert.equal((await user.ok(["hub", "ssh", ...show])).stdout, "1\n");
+  const { promise: until, resolve: letRestart } = Promise.withResolvers();
+  modal.fault({ rpc: "SandboxCreate", until });
+
+  await t.step("a command that is cut short is told that the job may go on", async () => {
+    const waits = ["--", "sh", "-c", "echo started; sleep 600"];
+    const runs = ["exec", "ssh"].map((verb) => user.start(["hub", verb, ...waits]));
+    for (const run of runs) await run.waitFor(/started/);
+    await modal.preempt(first);
+    for (const run of runs) {
+      assert.match((await run.finished).stderr, /was preempted[^]*may start it again[^]*m-gpux stop m-gpux-hub-/);
+    }
+  });
+
+  await t.step("between two attempts, they wait for the next", async () => {
+    const runs = ["exec", "ssh"].map((verb) => user.start(["hub", verb, ...show]));
+    const open = user.start(["hub", "open", "--json"]);
+    try {
+      for (const run of [...runs, open]) await run.waitFor(/Waiting for its next attempt/);
+    } finally {
+      letRestart();
+    }
+    for (const run of runs) {
+      const { stdout, stderr } = await run.finished;
+      assert.equal(stdout, "2\n", stderr);
+    }
+    assert.equal((await open.finished).json.attempt, 2);
+  });
+
+  await t.step("a later attempt gets edits, has a host key of its own, and a shell", async () => {
+    await attemptThatSays(hub, 2, "attempt 2");
+    await user.write("edit.txt", "edited");
+    assert.equal((await user.ok(["hub", "exec", "--", "cat", "edit.txt"])).stdout, "edited");
+    assert.equal((await user.ok(["hub", "ssh", ...show])).stdout, "2\n");
+    const terminal = await inTerminal(user, ["hub", "open", "--shell"]);
+    await terminal.waitFor(/[$#] ?$/);
+    await terminal.type("echo in-$MGPUX_ATTEMPT; exit\r");
+    assert.match((await terminal.finish()).screen, /in-2[^]*still running/);
+
+    const follow = user.start(["hub", "open"]);
+    await follow.waitFor(/attempt 2/);
+    await Deno.writeTextFile(hub.remote("go"), "");
+    const { stdout, stderr } = await follow.finished;
+    assert.equal(stdout, "attempt 1 \nattempt 2 \n");
+    assert.match(stderr, /has finished.*in 2 attempts/);
+    assert.doesNotMatch(stderr, /still running|start it again/);
   });
 });
 

@@ -11,10 +11,12 @@ const SAME =
   xarray`;
 
 /** Always from PyPI, whose builds bring their own CUDA. Conda would pick the CPU's on a machine with no GPU. */
-export const TORCH_NAMES = new Map([["pytorch", "torch"], ["pytorch-gpu", "torch"], ["torchvision", "torchvision"], [
-  "torchaudio",
-  "torchaudio",
-]]);
+export const TORCH_NAMES = new Map([
+  ["pytorch", "torch"],
+  ["pytorch-gpu", "torch"],
+  ["torchvision", "torchvision"],
+  ["torchaudio", "torchaudio"],
+]);
 
 export const PYPI_NAMES = new Map([
   ...SAME.split(/\s+/).map((name) => [name, name] as const),

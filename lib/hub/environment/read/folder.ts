@@ -10,15 +10,14 @@ import { Manifest } from "./manifest.ts";
 import { addDependencies, addProject, manifestIn, workspaceMembers } from "./project.ts";
 import { notFound, Reading, unreadable, type Upload } from "./reading.ts";
 import { readRequirements } from "./requirements.ts";
-import { copyManifest } from "./skeleton.ts";
+import { copyManifest, PROJECT_FILES } from "./skeleton.ts";
 import { at, parseToml } from "./toml.ts";
 
 /** The fields of a plan that bear on what is read. */
-export type Selection = Pick<HubPlan, "project" | "requirements" | "extras" | "groups"> & { script?: string };
+type Selection = Pick<HubPlan, "project" | "requirements" | "extras" | "groups"> & { script?: string };
 
 const LISTS = ["requirements.txt", "environment.yml", "environment.yaml", "conda.yml", "conda.yaml"];
 const LOCKS = ["uv.lock", "poetry.lock"];
-const PROJECT_FILES = ["pyproject.toml", "setup.py", "setup.cfg"];
 const VERSION_FILES = {
   ".python-version": /^[^#\n\d]*(\d+\.\d+)/m,
   ".tool-versions": /^python +(\d+\.\d+)/m,

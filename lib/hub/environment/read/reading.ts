@@ -1,6 +1,7 @@
 import { posix, resolve } from "node:path";
 import { type CliError, usageError } from "../../../base/errors.ts";
 import { MAX_TEXT_BYTES, readText } from "../../../base/files.ts";
+import { isFile } from "../../files/landing.ts";
 import type { Requirement } from "../requirement.ts";
 
 /** The folder that a session is launched from, and the files of it that are uploaded. */
@@ -69,11 +70,7 @@ export class Reading {
 
   /** Also true for a file that is not uploaded, as a lock file that git ignores is not. */
   has(path: string): boolean {
-    try {
-      return Deno.statSync(resolve(this.upload.folder, path)).isFile;
-    } catch {
-      return false;
-    }
+    return isFile(resolve(this.upload.folder, path));
   }
 
   async text(path: string, maxBytes = MAX_TEXT_BYTES): Promise<string> {

@@ -7,6 +7,8 @@ import type { Manifest } from "./manifest.ts";
 import type { Reading } from "./reading.ts";
 import { isTable, type Table, tableAt } from "./toml.ts";
 
+export const PROJECT_FILES = ["pyproject.toml", "setup.py", "setup.cfg"];
+
 /** The tables under `[tool]` that bear on what is installed. Editing the others rebuilds nothing. */
 const PACKAGING_TOOL = /^(uv|poetry.*|setuptools.*|hatch|pdm|flit|maturin|scikit-build|versioneer)$/;
 const PROSE = /^(readme|licen[cs]e|copying|notice|authors|changelog|history)[^/]*$/i;
@@ -29,7 +31,7 @@ export function copyManifest(reading: Reading, { file, document }: Manifest, cha
  * code only the lines that set a version or the like.
  */
 export async function copyForBuild(reading: Reading, folder: string): Promise<void> {
-  const packaging = ["pyproject.toml", "setup.py", "setup.cfg"].map((name) => posix.join(folder, name));
+  const packaging = PROJECT_FILES.map((name) => posix.join(folder, name));
   const texts = await Promise.all(packaging.filter((path) => reading.has(path)).map((path) => reading.text(path)));
   const words = new Set(texts.join("\n").match(/[\w.-]+/g));
   for (const { path, size } of reading.below(folder)) {

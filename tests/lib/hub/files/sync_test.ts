@@ -30,6 +30,7 @@ async function newPair({ version } = {}) {
       const { files } = await scanFolder(user.cwd);
       const { send, conflicts, ...rest } = await planPush(workspace, files, await remoteOf(workspace).list());
       await sendFiles(workspace, send, options);
+      await workspace.synced.save();
       return { sent: send.map(({ path }) => path), conflicts: conflicts.map(({ path }) => path), ...rest };
     },
     [Symbol.asyncDispose]: () => Promise.all([modal.close(), user[Symbol.asyncDispose]()]),
