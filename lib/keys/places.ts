@@ -6,7 +6,7 @@ import { DamagedFileError, findState, listAppFolders, type State, STATE_VOLUME }
 import { readReservation } from "../launch/tags.ts";
 import { appTags, listApps } from "../modal/apps.ts";
 import type { Account, Modal } from "../modal/client.ts";
-import { listEnvironments } from "../modal/environments.ts";
+import { checkEnvironment, listEnvironments } from "../modal/environments.ts";
 import { withinLimit } from "../modal/time_limit.ts";
 import { ensureVolume } from "../modal/volumes.ts";
 import { LIMITS_FOLDER, readKeyList, readMarks, REVOKED_FOLDER } from "./deployed.ts";
@@ -57,12 +57,20 @@ export async function findPlaces(caller: Caller, { ensureChosen = false, timeout
     // With no profile active, keys still go to the deployments that hold this machine's others.
     const account = await chosenAccount(caller).catch((error) => flags.profile ? Promise.reject(error) : undefined);
     const chosen = account && { ...account, environment: flags.env ?? account.environment };
-    const search = (modal: Modal): Promise<Place[]> => placesOf(modal, chosen, ensureChosen);
+    const mistyped: Failure[] = [];
+    const search = async (modal: Modal): Promise<Place[]> => {
+      const places = await placesOf(modal, chosen, ensureChosen);
+      // The places that exist are still given, so that a slip holds up no revocation.
+      if (flags.env && modal.profile === chosen?.name && !places.some((place) => place.chosen)) {
+        await checkEnvironment(modal, flags.env).catch((error) => mistyped.push(new Failure(modal.profile, error)));
+      }
+      return places;
+    };
     const { results, failed } = await forEachProfile(caller, { all: true, timeoutMs }, search);
     const places = results.flatMap(({ value }) => value).sort((a, b) => Number(b.chosen) - Number(a.chosen));
     const isFirst = ({ state }: Place, index: number): boolean =>
       places.findIndex((other) => other.state.volume.id === state.volume.id) === index;
-    return { places: places.filter(isFirst), failed };
+    return { places: places.filter(isFirst), failed: [...failed, ...mistyped] };
   } catch (error) {
     return { places: [], failed: [new Failure(flags.profile ?? "every profile", error)] };
   }

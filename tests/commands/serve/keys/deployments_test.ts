@@ -65,6 +65,14 @@ Deno.test("keys and several accounts", async (t) => {
     assert.deepEqual(await activeNames(modal, { workspace: lab, app: colleagues.app.name }), []);
   });
 
+  await t.step("a mistyped --env fails, and does not hold a revocation back", async () => {
+    for (const args of [["create", "--name", "typo"], ["usage"], ["revoke", "typo"]]) {
+      const { code, stderr } = await user.run(["serve", "keys", ...args, "--env", "mian"]);
+      assert.deepEqual([code, /no environment named "mian"/.test(stderr)], [1, true], stderr);
+    }
+    assert.deepEqual(await activeNames(modal), ["default", "guest"]);
+  });
+
   await t.step("a revocation that does not arrive fails, names the place, and can be repeated", async () => {
     for (
       const [fault, place] of [
