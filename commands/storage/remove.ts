@@ -1,6 +1,6 @@
 import { connect } from "../../lib/accounts/connect.ts";
 import { CliError } from "../../lib/base/errors.ts";
-import { formatBytes, plural } from "../../lib/base/format.ts";
+import { formatBytes, listSome, plural } from "../../lib/base/format.ts";
 import { stopCommand } from "../../lib/launch/next_steps.ts";
 import type { Modal } from "../../lib/modal/client.ts";
 import { removePath } from "../../lib/modal/volumes.ts";
@@ -10,7 +10,6 @@ import { partsOf, sizeOf } from "../../lib/storage/inventory.ts";
 import { lossOf } from "../../lib/storage/purposes.ts";
 import type { Context } from "../context.ts";
 import { argument, defineCommand } from "../framework/mod.ts";
-import { listSome } from "../hub/session/describe.ts";
 
 export default defineCommand({
   details: "It says what would be lost and asks first. It refuses whatever a session or deployment of m-gpux uses. " +

@@ -1,10 +1,8 @@
 import { EXIT, interrupted } from "../../lib/base/errors.ts";
-import { formatBytes, plural } from "../../lib/base/format.ts";
+import { formatBytes, listSome, plural } from "../../lib/base/format.ts";
 import type { Transferred, TransferWatch } from "../../lib/modal/transfer_record.ts";
-import { Progress } from "../../lib/terminal/progress.ts";
+import { countBytes, Progress } from "../../lib/terminal/progress.ts";
 import type { Context } from "../context.ts";
-import { listSome } from "../hub/session/describe.ts";
-import { countBytes } from "../hub/session/transfer.ts";
 
 /** Runs a transfer with progress, and says what was copied and what was not. Returns the exit code. */
 export async function showTransfer(

@@ -31,3 +31,9 @@ export function plural(count: number, noun: string, nouns = `${noun}s`): string 
 function groupDigits(digits: string): string {
   return digits.replace(/\B(?=(\d{3})+$)/g, ",");
 }
+
+/** The first few of `items`, one to a line. */
+export function listSome(items: string[], most = 10): string {
+  const more = items.length > most ? [`and ${formatCount(items.length - most)} more`] : [];
+  return [...items.slice(0, most), ...more].map((item) => `\n    ${item.replaceAll("\n", "\\n")}`).join("");
+}

@@ -65,15 +65,7 @@ export async function readSpans({ modal, volume }: State, appName: string): Prom
   return parseSpans((await listFiles(modal, volume, `${appFolder(appName)}/${SPEND_FOLDER}`)).map(baseName));
 }
 
-/** The last snapshots of an app's latest containers, newest first. A snapshot's `instance` is its container's task id. */
-export async function readSnapshots(state: State, appName: string, limit: number): Promise<Contents<Snapshot>> {
-  const entries = await listJson(state, `${appFolder(appName)}/${METRICS_FOLDER}`);
-  const latest = entries.sort((a, b) => b.modifiedAt.getTime() - a.modifiedAt.getTime()).slice(0, limit);
-  const { files, damaged } = await readAll(state, latest, MAX_SNAPSHOT_BYTES, parseSnapshot);
-  return { files: files.sort((a, b) => Date.parse(b.writtenAt) - Date.parse(a.writtenAt)), damaged };
-}
-
-/** One container's snapshot. Undefined until its first write has reached the Volume. */
+/** One container's snapshot, named for its task id. Undefined until its first write has reached the Volume. */
 export function readSnapshot(state: State, appName: string, taskId: string): Promise<Snapshot | undefined> {
   const path = `${appFolder(appName)}/${METRICS_FOLDER}/${taskId}.json`;
   return readStateFile(state, path, MAX_SNAPSHOT_BYTES, parseSnapshot);

@@ -1,3 +1,4 @@
+import { formatBytes } from "../base/format.ts";
 import { formatDuration } from "../base/quantities.ts";
 import type { Io } from "./io.ts";
 
@@ -55,4 +56,13 @@ export class Progress implements Disposable {
     const elapsed = elapsedMs < 2000 ? "" : `(${formatDuration(Math.floor(elapsedMs / 1000))})`;
     this.io.setStatus(`${cyan(frame)} ${this.label} ${dim(`${elapsed} ${this.detail}`.trim())}`);
   }
+}
+
+/** Shows how far a transfer of `total` bytes has got. The result takes the size of each piece that is done. */
+export function countBytes(progress: Progress, total: number): (bytes: number) => void {
+  let done = 0;
+  return (bytes) => {
+    done += bytes;
+    progress.update(`${Math.min(100, Math.floor(100 * done / (total || 1)))}%, ${formatBytes(done)}`);
+  };
 }

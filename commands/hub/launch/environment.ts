@@ -2,14 +2,13 @@
 
 import { relative, sep } from "node:path";
 import { usageError } from "../../../lib/base/errors.ts";
-import { formatCount, plural } from "../../../lib/base/format.ts";
+import { formatCount, listSome, plural } from "../../../lib/base/format.ts";
 import { expandPath } from "../../../lib/base/paths.ts";
 import type { EnvironmentReport } from "../../../lib/hub/environment/report.ts";
 import { OFFERED_TOKENS, readDotenv, type Variables } from "../../../lib/hub/environment/variables.ts";
 import type { Scan } from "../../../lib/hub/files/scan.ts";
 import type { Context } from "../../context.ts";
 import type { LaunchOptions } from "../flags.ts";
-import { listSome } from "../session/describe.ts";
 
 const NAMED_PACKAGES = 12;
 

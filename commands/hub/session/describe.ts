@@ -1,4 +1,4 @@
-import { formatBytes, formatCount, formatElapsed, formatUsd } from "../../../lib/base/format.ts";
+import { formatBytes, formatElapsed, formatUsd } from "../../../lib/base/format.ts";
 import { shellQuote } from "../../../lib/base/quoting.ts";
 import { formatGpu } from "../../../lib/cost/gpus.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
@@ -7,7 +7,6 @@ import { attemptOf, isBetweenAttempts, type Session, spentBy } from "../../../li
 
 /** As a shell reports SIGKILL. */
 export const KILLED_EXIT_CODE = 137;
-const NAMED_PATHS = 10;
 const MORE_MEMORY = "That is the machine's memory, not the GPU's. Reserve more with --memory.";
 
 const ENDINGS: Record<Reason, { what: string; nextStep?: string }> = {
@@ -96,10 +95,4 @@ export function sessionJson(session: Session, ending?: Ending): Record<string, u
   const facts = { app: name, mode, state, gpu: gpuOf(session) ?? null, volume, usdPerHour, idleSeconds, maxSeconds };
   const attempts = { attempt: attemptOf(session), restarts: session.restarts ?? 0 };
   return { ...facts, ...attempts, startedAt, ...ending ?? spentBy(session) };
-}
-
-/** The first few of `items`, one to a line. */
-export function listSome(items: string[]): string {
-  const more = items.length > NAMED_PATHS ? [`and ${formatCount(items.length - NAMED_PATHS)} more`] : [];
-  return [...items.slice(0, NAMED_PATHS), ...more].map((item) => `\n    ${item.replaceAll("\n", "\\n")}`).join("");
 }

@@ -1,13 +1,13 @@
 import { CliError } from "../../../lib/base/errors.ts";
-import { formatBytes, plural } from "../../../lib/base/format.ts";
+import { formatBytes, listSome, plural } from "../../../lib/base/format.ts";
 import { type Pulled, pullFiles, type PullOptions } from "../../../lib/hub/files/pull.ts";
 import { KEPT } from "../../../lib/hub/files/replaced.ts";
 import type { Workspace } from "../../../lib/hub/files/workspace.ts";
 import { printError } from "../../../lib/terminal/errors.ts";
-import { Progress } from "../../../lib/terminal/progress.ts";
+import { countBytes, Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
-import { listSome, pullCommand } from "./describe.ts";
-import { amountOf, bytesIn, countBytes, noteIfLarge } from "./transfer.ts";
+import { pullCommand } from "./describe.ts";
+import { amountOf, bytesIn, noteIfLarge } from "./transfer.ts";
 
 /** Pulls with progress, and says what came and what did not. With `asks`, a large download needs a yes. */
 export async function download(

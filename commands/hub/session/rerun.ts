@@ -2,6 +2,7 @@
 
 import { connect } from "../../../lib/accounts/connect.ts";
 import { CliError, EXIT } from "../../../lib/base/errors.ts";
+import { listSome } from "../../../lib/base/format.ts";
 import { dependencyChange } from "../../../lib/hub/environment/update.ts";
 import { defaultVolumeName } from "../../../lib/hub/files/names.ts";
 import { type Scan, scanFolder } from "../../../lib/hub/files/scan.ts";
@@ -20,15 +21,7 @@ import { printError } from "../../../lib/terminal/errors.ts";
 import type { Context } from "../../context.ts";
 import { checkNotHome } from "../launch/project.ts";
 import { pickSession } from "./choose.ts";
-import {
-  explainEnding,
-  explainKill,
-  KILLED_EXIT_CODE,
-  listSome,
-  pullHint,
-  sessionJson,
-  stillRunning,
-} from "./describe.ts";
+import { explainEnding, explainKill, KILLED_EXIT_CODE, pullHint, sessionJson, stillRunning } from "./describe.ts";
 import { bringHome, type Homecoming } from "./download.ts";
 import { outputWriter } from "./follow.ts";
 import { awaitAttempt, lastLook } from "./presence.ts";

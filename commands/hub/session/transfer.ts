@@ -1,7 +1,5 @@
-import { formatBytes, plural } from "../../../lib/base/format.ts";
-import type { Progress } from "../../../lib/terminal/progress.ts";
+import { formatBytes, listSome, plural } from "../../../lib/base/format.ts";
 import type { Context } from "../../context.ts";
-import { listSome } from "./describe.ts";
 
 /** A transfer past either of these is asked about. */
 const LARGE = { bytes: 2 ** 30, files: 20_000 };
@@ -23,13 +21,4 @@ export function noteIfLarge({ io }: Context, files: Files): boolean {
   const largest = files.toSorted((a, b) => b.size - a.size).slice(0, 3);
   io.note(`The largest:${listSome(largest.map(({ path, size }) => `${path} (${formatBytes(size)})`))}`);
   return true;
-}
-
-/** Shows how far a transfer of `total` bytes has got. The result takes the size of each piece that is done. */
-export function countBytes(progress: Progress, total: number): (bytes: number) => void {
-  let done = 0;
-  return (bytes) => {
-    done += bytes;
-    progress.update(`${Math.min(100, Math.floor(100 * done / (total || 1)))}%, ${formatBytes(done)}`);
-  };
 }

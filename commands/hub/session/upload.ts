@@ -1,15 +1,15 @@
 import { CliError } from "../../../lib/base/errors.ts";
-import { formatBytes } from "../../../lib/base/format.ts";
+import { formatBytes, listSome } from "../../../lib/base/format.ts";
 import { OWN_IGNORE_FILE } from "../../../lib/hub/files/ignore_rules.ts";
 import { type LeftOut, leftOutOf } from "../../../lib/hub/files/left_out.ts";
 import { planPush, type Push, sendFiles } from "../../../lib/hub/files/push.ts";
 import { type LocalFile, type Scan, withoutKeys } from "../../../lib/hub/files/scan.ts";
 import { planTidying, type Tidying } from "../../../lib/hub/files/tidy.ts";
 import type { Listing, Workspace } from "../../../lib/hub/files/workspace.ts";
-import { Progress } from "../../../lib/terminal/progress.ts";
+import { countBytes, Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
-import { listSome, pullCommand } from "./describe.ts";
-import { amountOf, bytesIn, countBytes, noteIfLarge } from "./transfer.ts";
+import { pullCommand } from "./describe.ts";
+import { amountOf, bytesIn, noteIfLarge } from "./transfer.ts";
 
 interface UploadOptions {
   overwrite: boolean;

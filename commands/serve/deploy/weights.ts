@@ -5,9 +5,8 @@ import type { Modal } from "../../../lib/modal/client.ts";
 import { FETCH_RESOURCES, findMissing } from "../../../lib/serve/weights/downloads.ts";
 import type { Weights } from "../../../lib/serve/weights/survey.ts";
 import { sendUpload, type Upload } from "../../../lib/serve/weights/uploads.ts";
-import type { Progress } from "../../../lib/terminal/progress.ts";
+import { countBytes, type Progress } from "../../../lib/terminal/progress.ts";
 import type { Context } from "../../context.ts";
-import { countBytes } from "../../hub/session/transfer.ts";
 
 /** Where nothing is animated, a fetch prints a line this often. */
 const PLAIN_REPORT_MS = 30_000;
