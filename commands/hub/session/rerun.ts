@@ -68,7 +68,9 @@ export async function syncAndRun(ctx: Context, options: RerunOptions): Promise<n
     const { pulled, failed } = wanted ? await pull(ctx, { session, workspace }) : { pulled: null };
     if (failed && !ending) session = await endedJustNow(modal, session) ?? session;
     if (!pulled) ctx.io.note(pullHint(session));
-    ctx.io.result({ ...sessionJson(session, ending), exitCode: exitCode ?? null, sent, pulled }, () => {});
+    // A job outlives the attempt that the command ran in.
+    const { state } = ending ? await lastLook(modal, session) : session;
+    ctx.io.result({ ...sessionJson(session, ending), state, exitCode: exitCode ?? null, sent, pulled }, () => {});
     return code || (failed ? EXIT.failed : EXIT.done);
   } finally {
     const now = await lastLook(modal, session);

@@ -129,11 +129,14 @@ Deno.test("exec, ssh and open reach a job's latest attempt", async (t) => {
   await t.step("a command that is cut short is told that the job may go on", async () => {
     const waits = ["--", "sh", "-c", "echo started; sleep 600"];
     const runs = ["exec", "ssh"].map((verb) => user.start(["hub", verb, ...waits]));
+    runs.push(user.start(["hub", "exec", "--json", ...waits]));
     for (const run of runs) await run.waitFor(/started/);
     await modal.preempt(first);
     for (const run of runs) {
       assert.match((await run.finished).stderr, /was preempted[^]*may start it again[^]*m-gpux stop m-gpux-hub-/);
     }
+    const { state, reason } = (await runs[2].finished).json;
+    assert.deepEqual({ state, reason }, { state: "starting", reason: "preempted" });
   });
 
   await t.step("between two attempts, they wait for the next", async () => {
