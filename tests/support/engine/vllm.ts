@@ -12,7 +12,7 @@ const FLAGS = new Set(
   enable-prompt-tokens-details sse-keep-alive-interval enable-log-requests allowed-media-domains runner convert
   safetensors-load-strategy optimization-level max-cudagraph-capture-size enable-sleep-mode worker-extension-cls
   enable-lora lora-modules max-loras max-cpu-loras max-lora-rank
-  uvicorn-log-level generation-config`.split(/\s+/).map((name) => `--${name}`),
+  uvicorn-log-level generation-config speculative-config tokenizer`.split(/\s+/).map((name) => `--${name}`),
 );
 
 const FAILURES = {

@@ -81,6 +81,20 @@ Deno.test("weights are fetched on a CPU before any GPU starts", async (t) => {
   });
 });
 
+Deno.test("a draft model comes with its weights, and a model that lends its tokenizer without them", async () => {
+  await using scene = await deployScene({ cached: [MODEL] });
+  const { hub, vllm } = scene;
+  for (const id of ["me/draft", "me/words"]) hub.add(id, MODELS[OTHER_MODEL]);
+  const speculation = JSON.stringify({ model: "me/draft", num_speculative_tokens: 3 });
+  const vllmArgs = ["--speculative-config", speculation, "--tokenizer", "me/words"];
+  await scene.user.ok(["serve", "deploy", MODEL, "--gpu", "H100", "--yes", "--", ...vllmArgs]);
+  const filesOf = (name) =>
+    filesOn(scene, "m-gpux-hf-cache", `hub/models--me--${name}/snapshots/${hub.commitOf(`me/${name}`)}`);
+  assert.ok(filesOf("draft").some((name) => name.endsWith(".safetensors")));
+  assert.deepEqual(filesOf("words"), ["config.json", "tokenizer.json"]);
+  assert.equal(vllm.starts()[0].env.HF_HUB_OFFLINE, "1");
+});
+
 Deno.test("with --no-wait the fetch goes on, and the gate starts no GPU until it is whole", async () => {
   await using scene = await deployScene({ cached: [] });
   const { modal, hub, user, vllm } = scene;
