@@ -1,6 +1,5 @@
 import { createReadStream } from "node:fs";
 import { join, relative } from "node:path";
-import { Readable } from "node:stream";
 import { getOrCreate, invalid, newId, notFound } from "./rules.ts";
 
 export const BLOCK_BYTES = 8 * 1024 * 1024;
@@ -79,7 +78,8 @@ export function install(modal) {
     "block",
     (_request, snapshot, start, end) =>
       new Response(
-        Readable.toWeb(createReadStream(join(modal.root, snapshot), { start: Number(start), end: end - 1 })),
+        // `Readable.toWeb` can throw, with nobody to catch it, when the reader leaves.
+        ReadableStream.from(createReadStream(join(modal.root, snapshot), { start: Number(start), end: end - 1 })),
       ),
   );
 }
