@@ -44,13 +44,13 @@ export async function pullFiles(workspace: Workspace, options: PullOptions = {})
   const listing = await remoteOf(workspace).list();
   const executables = new Set(await remoteOf(workspace).executables(listing));
   const entries = select(workspace, [...listing.values()], options.paths ?? []);
-  const wanted = entries.filter((entry) => options.paths?.length || !isRemoteUnchanged(synced.get(entry.path), entry));
+  const isByName = Boolean(options.paths?.length);
+  const changed = entries.filter((entry) => isByName || !isRemoteUnchanged(synced.get(entry.path), entry));
+  // After this pause, a change that the reading misses has a later time than the one listed.
+  if (changed.some(({ type }) => type === "file")) await sleep(REMOTE_TICK_MS, modal.signal);
+  const wanted = isByName ? changed : await withoutUnaltered(workspace, changed);
   const files = wanted.filter(({ type }) => type === "file");
-  if (files.length > 0) {
-    await options.onStart?.(files);
-    // After this pause, a change that the download misses has a later time than the one listed.
-    await sleep(REMOTE_TICK_MS, modal.signal);
-  }
+  if (files.length > 0) await options.onStart?.(files);
   const pull = { ...options, keptIn: `${REPLACED_FOLDER}/${stampOf(new Date())}` };
   try {
     const verdicts = await mapLimited(wanted, PARALLEL_DOWNLOADS, (entry) => pullFile(workspace, entry, pull));
@@ -92,6 +92,18 @@ function select({ synced }: Workspace, entries: VolumeEntry[], paths: string[]):
   }
   const isNamed = (path: string): boolean => paths.some((named) => `${path}/`.startsWith(`${named}/`));
   return travelling.filter(({ path, type }) => type !== "directory" && (paths.length === 0 || isNamed(path)));
+}
+
+/** What was sent to a running session has no recorded time. Its hash shows that it need not come back. */
+async function withoutUnaltered({ live, synced }: Workspace, entries: VolumeEntry[]): Promise<VolumeEntry[]> {
+  const unsure = entries.filter(({ path, type, size }) => type === "file" && synced.get(path)?.size === size);
+  const hashes = unsure.length > 0 ? await live?.hashes?.(unsure.map(({ path }) => path)) : undefined;
+  return entries.filter(({ path, modifiedAt }) => {
+    const agreed = synced.get(path);
+    if (!agreed || hashes?.get(path) !== agreed.sha256) return true;
+    synced.set({ ...agreed, remoteMs: modifiedAt.getTime() });
+    return false;
+  });
 }
 
 async function pullFile(workspace: Workspace, entry: VolumeEntry, options: Pull): Promise<Verdict> {

@@ -28,6 +28,8 @@ export interface Remote {
   executables(listing: Listing): Promise<string[]>;
   /** Undefined if the file has gone. Its chunks must be read to their end. */
   read(path: string): Promise<Pick<VolumeFile, "chunks"> | undefined>;
+  /** The SHA-256 of each file, without downloading it. Only a running session can tell. */
+  hashes?(paths: string[]): Promise<Map<string, string>>;
   write(uploads: Upload[], onProgress?: (bytes: number) => void): Promise<void>;
 }
 

@@ -64,6 +64,11 @@ export class LiveFiles implements Remote, AsyncDisposable {
     return { chunks: chunks() };
   }
 
+  async hashes(paths: string[]): Promise<Map<string, string>> {
+    const replies = await abortable(Array.fromAsync(this.ask({ hash: paths })), this.signal);
+    return new Map(replies.map(({ path, sha256 }) => [String(path), String(sha256)]));
+  }
+
   async write(uploads: Upload[], onProgress?: (bytes: number) => void): Promise<void> {
     let batch: Message[] = [];
     let batchBytes = 0;

@@ -3,6 +3,7 @@
 Each request is answered by any number of messages and then {"done"}, or by an {"error"} that ends the connection:
   {"list"}                        {"rows"}, each of path, type, size, time and whether it is executable
   {"read": PATH}                  {"found"} and then {"data": BASE64}, unless there is no such file
+  {"hash": PATHS}                 {"path", "sha256"} for each that exists
   {"tidy"}                        as `tidy` takes it
   {"record"}                      {"text", "path"}: how its packages were chosen, and where an update records that
   {}                              tells that the writes before it have worked
@@ -13,6 +14,7 @@ These two get no answer:
 
 import base64
 import contextlib
+import hashlib
 import itertools
 import json
 import os
@@ -22,7 +24,7 @@ import stat
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 Message = dict[str, Any]
 Row = tuple[str, str, int, int, bool]
@@ -114,6 +116,8 @@ def serve_files(
                     send({"rows": batch})
             elif "read" in request:
                 read(workspace / request["read"], send)
+            elif "hash" in request:
+                send_hashes(workspace, request["hash"], send)
             elif "tidy" in request:
                 tidy(workspace, request["tidy"])
             elif "record" in request:
@@ -127,13 +131,27 @@ def serve_files(
 
 
 def read(path: Path, send: Callable[[Message], None]) -> None:
-    """Only as far as the file reached when it was opened, since a log may grow for ever."""
     with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
         send({"found": True})
-        left = os.fstat(file.fileno()).st_size
-        while data := file.read(min(left, CHUNK_BYTES)):
-            left -= len(data)
+        for data in chunks_of(file):
             send({"data": base64.b64encode(data).decode()})
+
+
+def send_hashes(workspace: Path, names: list[str], send: Callable[[Message], None]) -> None:
+    for name in names:
+        with contextlib.suppress(FileNotFoundError), (workspace / name).open("rb") as file:
+            digest = hashlib.sha256()
+            for data in chunks_of(file):
+                digest.update(data)
+            send({"path": name, "sha256": digest.hexdigest()})
+
+
+def chunks_of(file: BinaryIO) -> Iterator[bytes]:
+    """Only as far as the file reaches at the start, since a log may grow for ever."""
+    left = os.fstat(file.fileno()).st_size
+    while data := file.read(min(left, CHUNK_BYTES)):
+        left -= len(data)
+        yield data
 
 
 def write(path: Path, request: Message, inbox: Iterator[Message]) -> None:

@@ -43,6 +43,15 @@ Deno.test("hub exec sends edits, runs, brings results home, and leaves the sessi
     assert.deepEqual([calls(), existsSync(hub.remote("deploy"))], [before, false]);
   });
 
+  await t.step("what was sent comes back only if the command changed it, even at the same size", async () => {
+    await user.write("read.bin", randomBytes(500_000));
+    await user.write("edited.txt", "before");
+    const { code, stderr } = await exec("--", "sh", "-c", "printf after. > edited.txt");
+    assert.deepEqual([code, await user.read("edited.txt")], [0, "after."], stderr);
+    assert.match(stderr, /Fetching 1 file, 6 B/);
+    assert.doesNotMatch((await exec("--", "true")).stderr, /Fetching/);
+  });
+
   await t.step("with the conflicts of a launch", async () => {
     await Deno.writeTextFile(hub.remote("job.sh"), "echo theirs\n");
     await user.write("job.sh", "echo mine\n");
