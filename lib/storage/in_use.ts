@@ -7,7 +7,6 @@ import { surveyApps, type SurveyedApp } from "../launch/survey.ts";
 import { taggedVolumes } from "../launch/tags.ts";
 import { APP_PREFIX } from "../modal/apps.ts";
 import type { Modal } from "../modal/client.ts";
-import { listSandboxes } from "../modal/sandboxes.ts";
 import { listFiles } from "../modal/volumes.ts";
 import { HF_CACHE, UPLOADS_VOLUME } from "../models/cache.ts";
 import { readSettings } from "../serve/deploy/deployments.ts";
@@ -40,7 +39,7 @@ async function uses(modal: Modal, app: SurveyedApp, place: Place): Promise<boole
   // An app with no tags is still being launched, or is the Python m-gpux's.
   if (!launched) return name.startsWith(APP_PREFIX) && (containers.length > 0 || app.state === "initializing");
   const isTagged = taggedVolumes(launched.app.tags).includes(name);
-  if (!launched.kind.wakes) return (isTagged || name === HF_CACHE.volume) && await isUnderWay(modal, app);
+  if (!launched.kind.wakes) return (isTagged || name === HF_CACHE.volume) && containers.length > 0;
   if (!isTagged && !Object.values(VOLUMES).includes(name)) return false;
 
   if (name === UPLOADS_VOLUME && place.path) {
@@ -50,12 +49,6 @@ async function uses(modal: Modal, app: SurveyedApp, place: Place): Promise<boole
   const part = partOf(name, place.path);
   if (!part) return true;
   return name === STATE_VOLUME ? isWithin(place.path, appFolder(app.name)) : await mayServe(modal, app, place);
-}
-
-/** A session that has had no sandbox yet is building its image. */
-async function isUnderWay(modal: Modal, { id, activity }: SurveyedApp): Promise<boolean> {
-  return Boolean(activity?.containers.length) ||
-    (await listSandboxes(modal, id, { includeFinished: true })).length === 0;
 }
 
 /** False only if the record of the deployment names other cached models, and not this one. */

@@ -5,7 +5,7 @@ import { attempt } from "../../modal/errors.ts";
 import { outcomeOf } from "../../modal/outcome.ts";
 import { dateOf } from "../../modal/protocol.ts";
 import { listSandboxes, type SandboxInfo } from "../../modal/sandboxes.ts";
-import { readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
+import { ABANDONED_MS, readSettings, SESSION_PREFIX, type Settings } from "./settings.ts";
 
 type SandboxResult = NonNullable<Awaited<ReturnType<Rpc["sandboxWait"]>>["result"]>;
 type ListedApp = Awaited<ReturnType<Rpc["appList"]>>["apps"][number];
@@ -32,8 +32,6 @@ const PARALLEL_APPS = 16;
 const MAX_STOPPED_APPS = 20;
 /** An ended sandbox may still be committing its volume. */
 const SETTLE_MS = 60_000;
-/** An app with no sandbox may be another terminal's launch, but no image takes this long to build. */
-const ABANDONED_MS = 6 * 3_600_000;
 
 /**
  * The sessions of this environment, newest first; with `ended`, also the last few that Modal still remembers.

@@ -4,6 +4,8 @@ import { APP_PREFIX } from "../../modal/apps.ts";
 import { type Mode, MODES } from "../plan/values.ts";
 
 export const SESSION_PREFIX = `${APP_PREFIX}-hub-`;
+/** An app with no sandbox may be another terminal's launch, but no image takes this long to build. */
+export const ABANDONED_MS = 6 * 3_600_000;
 
 export const WATCHER_TAG = "m-gpux.watcher";
 /** The least that Modal gives a Function. */

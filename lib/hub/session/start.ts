@@ -34,7 +34,8 @@ export async function startSession(plain: Modal, recipe: Recipe, options: StartO
     await modal.rpc.appSetTags({ appId: app.appId, tags: recipe.tags });
     return app;
   });
-  const imageId = await buildSessionImage(modal, appId, recipe.image, options.onBuildLog);
+  const imageId = await buildSessionImage(modal, appId, recipe.image, options.onBuildLog)
+    .finally(() => checkNotStopped(modal, appId, name));
   const watcherId = settings.restarts === undefined ? undefined : await startWatcher(modal, appId, recipe, imageId);
   options.onCapacityWait();
   const creating = attempt(modal, `start "${name}"`, () => createSandbox(modal, recipe, imageId));
@@ -60,6 +61,15 @@ export async function release(modal: Modal, { name, appId }: { name: string; app
     const nextStep = `It may still be billing, until its limits end it. Run \`m-gpux stop ${name}\`.`;
     throw new CliError(cause.message, { cause, nextStep });
   }
+}
+
+/** Another terminal may have stopped the app. That is then also the cause of a failed build. */
+async function checkNotStopped(modal: Modal, appId: string, name: string): Promise<void> {
+  const reply = await modal.rpc.appGetLifecycle({ appId }).catch(() => undefined);
+  if (!reply?.lifecycle?.stoppedAt) return;
+  throw new CliError(`"${name}" was stopped while its image was being built`, {
+    nextStep: "If you still want it, launch it again.",
+  });
 }
 
 async function terminateAll(modal: Modal, appId: string): Promise<number> {

@@ -134,8 +134,33 @@ Deno.test("an app with no sandbox is spared while it may be another terminal's l
   await user.ok(["hub", "list"]);
   assert.deepEqual(modal.liveApps(), [app, namesake]);
   app.createdAt -= 86_400;
+  assert.ok(!(await user.ok(["status", "--json"])).json.apps.some(({ id }) => id === app.id));
   await user.ok(["hub", "list"]);
   assert.deepEqual(modal.liveApps(), [namesake]);
+});
+
+Deno.test("a session whose image is being built is listed, and a stop keeps its GPU from starting", async (t) => {
+  await using hub = await newHub();
+  const { modal, user } = hub;
+  await user.write("job.sh", "sleep 600\n");
+  for (const flags of [[], ["--restarts", "1"]]) {
+    await t.step(flags[0] ?? "a plain run", async () => {
+      const { promise: until, resolve: finishBuild } = Promise.withResolvers();
+      const builds = modal.requests("ImageGetOrCreate").length;
+      modal.fault({ rpc: "ImageGetOrCreate", until, times: 1 });
+      const launch = user.start(["hub", "run", "--gpu", "L4", "--yes", "--detach", ...flags, "job.sh"]);
+      await eventually(() => modal.requests("ImageGetOrCreate").length > builds);
+
+      const { apps } = (await user.ok(["status", "--json"])).json;
+      assert.deepEqual(apps.map(({ state, gpu }) => [state, gpu]), [["starting", "L4"]]);
+      assert.equal((await user.ok(["stop", "--all", "--yes", "--json"])).json.stopped.length, 1);
+      finishBuild();
+      const { code, stderr } = await launch.finished;
+      assert.deepEqual([code, modal.all("sb")], [1, []], stderr);
+      assert.match(stderr, /was stopped while its image was being built/);
+      hub.assertNothingLeft();
+    });
+  }
 });
 
 Deno.test("losing touch with a running script leaves it running, and says so", async () => {
