@@ -10,6 +10,9 @@ export const NO_RELEASE = `no checkout of ${RELEASE} is named in \`${RELEASE_VAR
 /** The tests' stand-ins have no types. These are the parts of them that are used here. */
 export interface Scene extends AsyncDisposable {
   modal: {
+    /** The variables that lead its sandboxes to a Hub. */
+    internet: object;
+    all(prefix: "sb"): { task: { finishedAt: number } }[];
     find(prefix: "ap", name: string): App;
     functionOf(app: App, name?: string): { containers: Task[] };
     containerOf(task: Task): { root: string };

@@ -26,6 +26,8 @@ interface Engine {
   rounds: number;
   /** For the command line. */
   env?: object;
+  /** For the container that fetches the weights. */
+  internet?: object;
   /** Writes an executable `vllm` into the folder. */
   install(folder: string): Promise<unknown>;
 }
@@ -53,20 +55,24 @@ export const standIn: Section = {
 export const real: Section = {
   name: "wake-vllm",
   async run() {
-    const { installRealVllm: install, onlineEnv, REAL_MODEL: model } = await testSupport<
-      { installRealVllm: Engine["install"]; onlineEnv(): object; REAL_MODEL: string }
+    const { installRealVllm: install, onlineEnv, realInternet, REAL_MODEL: model } = await testSupport<
+      { installRealVllm: Engine["install"]; onlineEnv(): object; realInternet(): object; REAL_MODEL: string }
     >("real_vllm.ts");
-    return await compare({ label: "vLLM on the CPU", model, rounds: 1, env: onlineEnv(), install });
+    const online = { env: onlineEnv(), internet: realInternet() };
+    return await compare({ label: "vLLM on the CPU", model, rounds: 1, ...online, install });
   },
 };
 
-async function compare({ label, model, rounds, env, install }: Engine): Promise<Report> {
+async function compare({ label, model, rounds, env, internet, install }: Engine): Promise<Report> {
   const checkout = releaseCheckout();
   await using scene = await startScene({ engine: false, env });
   const { modal, user: { home } } = scene;
+  if (internet) modal.internet = internet;
   // No GPU comes yet, so the first start is left to a request.
   const ours = await deploy(scene, "ours", [model, "--no-wait"]);
   const release = checkout ? await deploy(scene, "release", [model, "--no-wait"], checkout) : undefined;
+  // The weights are fetched once, on a CPU, as a part of deploying.
+  while (modal.all("sb").some(({ task }) => !task.finishedAt)) await sleep(POLL_MS);
   const sleepAll = (): Promise<unknown> =>
     Promise.all([ours, release].map((each) => each && modal.scaleToZero(each.app)));
   await sleepAll();
