@@ -60,6 +60,12 @@ export async function stopApp(modal: Modal, { id, name }: { id: string; name: st
   await attempt(modal, `stop "${name}"`, () => modal.rpc.appStop({ appId: id, source: STOPPED_FROM_CLI }));
 }
 
+/** When an app was stopped. Undefined if it has not been, or if Modal does not say. */
+export async function appStoppedAt(modal: Modal, appId: string): Promise<Date | undefined> {
+  const reply = await modal.rpc.appGetLifecycle({ appId }).catch(() => undefined);
+  return dateOf(reply?.lifecycle?.stoppedAt ?? 0);
+}
+
 export async function appTags(modal: Modal, appId: string): Promise<Record<string, string>> {
   return (await attempt(modal, "read an app's tags", () => modal.rpc.appGetTags({ appId }))).tags;
 }

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { EXIT } from "../../base/errors.ts";
 import { pollUntil, sleep } from "../../base/waiting.ts";
+import { appStoppedAt } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { explain, isTransient } from "../../modal/errors.ts";
 import { outcomeOf } from "../../modal/outcome.ts";
@@ -141,9 +142,8 @@ function reasonOf({ result, watcherId }: Session, report: Report | undefined): R
 
 /** An app that was stopped well after its sandbox ended was only tidied away. */
 async function wasStopped(modal: Modal, { appId, endedAt = new Date() }: Session): Promise<boolean> {
-  const reply = await modal.rpc.appGetLifecycle({ appId }).catch(() => undefined);
-  const stoppedMs = (reply?.lifecycle?.stoppedAt ?? 0) * 1000;
-  return stoppedMs > 0 && stoppedMs < endedAt.getTime() + 30_000;
+  const stoppedAt = await appStoppedAt(modal, appId);
+  return stoppedAt !== undefined && stoppedAt.getTime() < endedAt.getTime() + 30_000;
 }
 
 /** The report is on the user's volume, so it may be missing or damaged. */

@@ -1,7 +1,7 @@
 import { CliError } from "../../base/errors.ts";
 import { abortable } from "../../base/waiting.ts";
 import { formatGpu } from "../../cost/gpus.ts";
-import { findApp, stopApp } from "../../modal/apps.ts";
+import { appStoppedAt, findApp, stopApp } from "../../modal/apps.ts";
 import type { Modal } from "../../modal/client.ts";
 import { attempt, ModalError } from "../../modal/errors.ts";
 import { retrying } from "../../modal/retry.ts";
@@ -65,8 +65,7 @@ export async function release(modal: Modal, { name, appId }: { name: string; app
 
 /** Another terminal may have stopped the app. That is then also the cause of a failed build. */
 async function checkNotStopped(modal: Modal, appId: string, name: string): Promise<void> {
-  const reply = await modal.rpc.appGetLifecycle({ appId }).catch(() => undefined);
-  if (!reply?.lifecycle?.stoppedAt) return;
+  if (!await appStoppedAt(modal, appId)) return;
   throw new CliError(`"${name}" was stopped while its image was being built`, {
     nextStep: "If you still want it, launch it again.",
   });
