@@ -1,5 +1,7 @@
 import { formatDuration } from "./quantities.ts";
 
+const LISTED_ITEMS = 10;
+
 /** Dollars and cents. An amount too small to show is not passed off as nothing. */
 export function formatUsd(usd: number): string {
   if (usd > 0 && usd < 0.005) return "<$0.01";
@@ -33,7 +35,7 @@ function groupDigits(digits: string): string {
 }
 
 /** The first few of `items`, one to a line. */
-export function listSome(items: string[], most = 10): string {
-  const more = items.length > most ? [`and ${formatCount(items.length - most)} more`] : [];
-  return [...items.slice(0, most), ...more].map((item) => `\n    ${item.replaceAll("\n", "\\n")}`).join("");
+export function listSome(items: string[]): string {
+  const more = items.length > LISTED_ITEMS ? [`and ${formatCount(items.length - LISTED_ITEMS)} more`] : [];
+  return [...items.slice(0, LISTED_ITEMS), ...more].map((item) => `\n    ${item.replaceAll("\n", "\\n")}`).join("");
 }
