@@ -56,8 +56,18 @@ export async function listAppFolders({ modal, volume }: State): Promise<string[]
 
 /** All that an app's containers have served, past ones included. Add it up with `sumUsage`. */
 export async function readUsage(state: State, appName: string): Promise<Contents<UsageFile>> {
-  const entries = await listJson(state, `${appFolder(appName)}/${USAGE_FOLDER}`);
-  return readAll(state, entries, MAX_USAGE_FILE_BYTES, parseUsageFile);
+  const listed = await listFiles(state.modal, state.volume, `${appFolder(appName)}/${USAGE_FOLDER}`);
+  const entries = listed.filter(({ type, path }) => type === "file" && path.endsWith(".json"));
+  const damaged: CliError[] = [];
+  const files = await mapLimited(entries, PARALLEL_READS, async ({ path }) => {
+    try {
+      return await readStateFile(state, path, MAX_USAGE_FILE_BYTES, parseUsageFile);
+    } catch (error) {
+      if (!(error instanceof DamagedFileError)) throw error;
+      damaged.push(error);
+    }
+  });
+  return { files: files.filter((file) => file !== undefined), damaged };
 }
 
 /** When an app's containers ran, and at what price. */
@@ -108,26 +118,4 @@ export async function readStateFile<T>(
 
 export function baseName({ path }: VolumeEntry): string {
   return path.slice(path.lastIndexOf("/") + 1);
-}
-
-async function listJson({ modal, volume }: State, folder: string): Promise<VolumeEntry[]> {
-  return (await listFiles(modal, volume, folder)).filter(({ type, path }) => type === "file" && path.endsWith(".json"));
-}
-
-async function readAll<T>(
-  state: State,
-  entries: VolumeEntry[],
-  maxBytes: number,
-  parse: (bytes: Uint8Array) => T,
-): Promise<Contents<T>> {
-  const damaged: CliError[] = [];
-  const files = await mapLimited(entries, PARALLEL_READS, async ({ path }) => {
-    try {
-      return await readStateFile(state, path, maxBytes, parse);
-    } catch (error) {
-      if (!(error instanceof DamagedFileError)) throw error;
-      damaged.push(error);
-    }
-  });
-  return { files: files.filter((file) => file !== undefined), damaged };
 }
