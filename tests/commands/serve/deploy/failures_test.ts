@@ -267,8 +267,15 @@ Deno.test("an undo leaves what a colleague deploys while it is under way", async
 
 Deno.test("keep-warm", async (t) => {
   await using scene = await deployScene();
-  const { modal, vllm } = scene;
-  const { url } = await scene.deploy(MODEL, "--keep-warm");
+  const { modal, user } = scene;
+  await scene.deploy(MODEL, "--keep-warm");
+
+  /** Each publishing replaces the container, and an app counts as warm only once the new one has reported. */
+  const replaced = () =>
+    eventually(async () =>
+      scene.gpus().every(({ definition }) => definition === scene.engine().definition) &&
+      (await user.ok(["serve", "status", "--json"])).json.state === "ready"
+    );
 
   await t.step("is on once a start has worked, and stays on through a deploy that changes nothing", async () => {
     assert.equal(scene.engine().minContainers, 1);
@@ -277,20 +284,29 @@ Deno.test("keep-warm", async (t) => {
   });
 
   await t.step("is on again after an undo, which says so", async () => {
+    await replaced();
     const { stderr } = await interruptAt(scene, REDEPLOY, "AppPublish", { latencyMs: 1000 });
     assert.match(stderr, /is back at its URL. It keeps a GPU warm/);
     assert.equal(scene.engine().minContainers, 1);
   });
 
   await t.step("is on again even if the answer to the undo's own publishing is lost", async () => {
+    await replaced();
     let publishes = 0;
     modal.on("appPublish", () => ++publishes === 2 && refuse(Status.INVALID_ARGUMENT, "Lost"));
     assert.match((await interruptAt(scene, REDEPLOY, "AppPublish", { latencyMs: 1000 })).stderr, /is back/);
     assert.equal(scene.engine().minContainers, 1);
   });
+});
+
+Deno.test("keep-warm that a container has turned on", async (t) => {
+  await using scene = await deployScene();
+  const { modal, vllm } = scene;
+  const { url } = await scene.deploy(MODEL, "--keep-warm", "--no-wait");
+  await eventually(() => scene.engine().minContainers === 1);
 
   await t.step("is turned off by a proxy that dies of a signal, and on again by the next good start", async () => {
-    const [{ pid }, task] = [vllm.starts().at(-1), scene.gpus()[0]];
+    const [[{ pid }], [task]] = [vllm.starts(), scene.gpus()];
     Deno.kill(Number(/^PPid:\s+(\d+)/m.exec(await Deno.readTextFile(`/proc/${pid}/status`))[1]), "SIGKILL");
     await task.run;
     assert.equal(scene.engine().minContainers, 0);
