@@ -160,6 +160,8 @@ class Scaling:
         self.is_server = config["deployment"]["behindGate"]
         self.snapshots = Path(config["stateDir"], "metrics")
         self.own = self.snapshots / f"{os.environ.get('MODAL_TASK_ID')}.json"
+        # Giving up runs in another thread, and takes this for good: its call must be the last that Modal gets.
+        self.turn = threading.Lock()
 
     async def follow(self) -> None:
         # A container that is killed whole, as for lack of memory, cannot give up by itself.
@@ -168,11 +170,15 @@ class Scaling:
             await tell_modal({"turn keep-warm off": self.scale(working=False)})
         while status_in(self.own) != "ready":
             await asyncio.sleep(0.25)
-        while (self.names["keepWarm"] or self.is_server) and not await tell_modal({"scale": self.scale(working=True)}):
+        while self.names["keepWarm"] or self.is_server:
+            with self.turn:
+                if await tell_modal({"scale": self.scale(working=True)}):
+                    return
             await asyncio.sleep(CALL_SECONDS)
 
     async def give_up(self) -> None:
         say("No container is kept warm until a request has started one that works.")
+        self.turn.acquire()
         save = modal.Volume.from_name(self.names["volume"]).commit.aio()
         await tell_modal({"turn keep-warm off": self.scale(working=False), "save the cause": save})
 

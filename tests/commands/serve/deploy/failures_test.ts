@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { APP, chat, deployScene, MODEL, OTHER_MODEL } from "../../../support/deploying.ts";
 import { Status } from "../../../support/modal/mod.ts";
 import { refuse } from "../../../support/modal/rules.ts";
@@ -299,6 +300,12 @@ Deno.test("keep-warm", async (t) => {
   });
 });
 
+/** Kills the proxy that started the latest engine. */
+async function killProxy({ vllm }) {
+  const status = await Deno.readTextFile(`/proc/${vllm.starts().at(-1).pid}/status`);
+  Deno.kill(Number(/^PPid:\s+(\d+)/m.exec(status)[1]), "SIGKILL");
+}
+
 Deno.test("keep-warm that a container has turned on", async (t) => {
   await using scene = await deployScene();
   const { modal, vllm } = scene;
@@ -306,8 +313,8 @@ Deno.test("keep-warm that a container has turned on", async (t) => {
   await eventually(() => scene.engine().minContainers === 1);
 
   await t.step("is turned off by a proxy that dies of a signal, and on again by the next good start", async () => {
-    const [[{ pid }], [task]] = [vllm.starts(), scene.gpus()];
-    Deno.kill(Number(/^PPid:\s+(\d+)/m.exec(await Deno.readTextFile(`/proc/${pid}/status`))[1]), "SIGKILL");
+    const [task] = scene.gpus();
+    await killProxy(scene);
     await task.run;
     assert.equal(scene.engine().minContainers, 0);
     assert.equal((await chat(url, await scene.key())).status, 200);
@@ -327,6 +334,25 @@ Deno.test("keep-warm that a container has turned on", async (t) => {
     }
     await eventually(() => scene.engine().minContainers === 0 && scene.gpus().length === 0);
   });
+});
+
+Deno.test("keep-warm ends up off if the proxy dies while the call that turns it on is on its way", async () => {
+  await using scene = await deployScene({ engine: { held: true } });
+  const { modal, vllm } = scene;
+  await scene.deploy(MODEL, "--keep-warm", "--no-wait");
+  await eventually(() => vllm.starts().length > 0);
+  const rpc = "FunctionUpdateSchedulingParams";
+  const [before, [task], arrival] = [modal.requests(rpc).length, scene.gpus(), Promise.withResolvers()];
+  modal.fault({ rpc, times: 1, until: arrival.promise });
+  vllm.configure({});
+  await eventually(() => modal.requests(rpc).length > before);
+
+  await killProxy(scene);
+  // Time for a call that turns it off to overtake.
+  await sleep(1500);
+  arrival.resolve();
+  await Promise.all([task.run, sleep(100)]);
+  assert.deepEqual([scene.engine().minContainers, scene.gpus().length], [0, 0]);
 });
 
 Deno.test("keep-warm that no start has earned", async (t) => {
