@@ -178,9 +178,13 @@ class Scaling:
 
     async def give_up(self) -> None:
         say("No container is kept warm until a request has started one that works.")
-        self.turn.acquire()
+        is_last = self.turn.acquire(blocking=False)
+        # At once, since Modal may kill a container whose port has closed.
         save = modal.Volume.from_name(self.names["volume"]).commit.aio()
         await tell_modal({"turn keep-warm off": self.scale(working=False), "save the cause": save})
+        if not is_last:
+            self.turn.acquire()
+            await tell_modal({"turn keep-warm off": self.scale(working=False)})
 
     def scale(self, working: bool) -> Awaitable[object]:
         names = self.names["app"], self.names["function"]

@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 import { APP, chat, deployScene, MODEL, OTHER_MODEL } from "../../../support/deploying.ts";
 import { Status } from "../../../support/modal/mod.ts";
 import { refuse } from "../../../support/modal/rules.ts";
@@ -339,7 +338,8 @@ Deno.test("keep-warm that a container has turned on", async (t) => {
 Deno.test("keep-warm ends up off if the proxy dies while the call that turns it on is on its way", async () => {
   await using scene = await deployScene({ engine: { held: true } });
   const { modal, vllm } = scene;
-  await scene.deploy(MODEL, "--keep-warm", "--no-wait");
+  const { url } = await scene.deploy(MODEL, "--no-gate", "--keep-warm", "--no-wait");
+  await (await fetch(`${url}/health`)).bytes();
   await eventually(() => vllm.starts().length > 0);
   const rpc = "FunctionUpdateSchedulingParams";
   const [before, [task], arrival] = [modal.requests(rpc).length, scene.gpus(), Promise.withResolvers()];
@@ -348,10 +348,9 @@ Deno.test("keep-warm ends up off if the proxy dies while the call that turns it 
   await eventually(() => modal.requests(rpc).length > before);
 
   await killProxy(scene);
-  // Time for a call that turns it off to overtake.
-  await sleep(1500);
+  await eventually(() => modal.requests(rpc).length > before + 1);
   arrival.resolve();
-  await Promise.all([task.run, sleep(100)]);
+  await task.run;
   assert.deepEqual([scene.engine().minContainers, scene.gpus().length], [0, 0]);
 });
 
