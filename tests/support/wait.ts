@@ -1,6 +1,6 @@
 /**
- * Repeats `check` until it returns something other than `false`, `null` or `undefined` without throwing, and
- * returns that. The deadline only ends a test that has failed; it measures nothing.
+ * Repeats `check` until it returns something truthy without throwing, and returns that. The deadline only ends a
+ * test that has failed; it measures nothing.
  */
 export async function eventually(check, { timeoutMs = 60_000, what = check.toString() } = {}) {
   const deadline = Date.now() + timeoutMs;
@@ -8,7 +8,7 @@ export async function eventually(check, { timeoutMs = 60_000, what = check.toStr
     let cause;
     try {
       const value = await check();
-      if (value !== false && value !== null && value !== undefined) return value;
+      if (value) return value;
     } catch (error) {
       cause = error;
     }
