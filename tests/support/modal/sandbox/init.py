@@ -17,16 +17,24 @@ PR_SET_CHILD_SUBREAPER = 36
 
 
 def kill_descendants() -> None:
-    for process in psutil.Process().children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            process.kill()
+    # A process may start another between being listed and being killed.
+    while processes := psutil.Process().children(recursive=True):
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        os.wait()
+
+
+def stop(*_: object) -> None:
+    kill_descendants()
+    os._exit(137)
 
 
 def main() -> int:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     parent = os.getppid()
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(137))
+    signal.signal(signal.SIGTERM, stop)
     try:
         child = subprocess.Popen(sys.argv[1:])
         signal.signal(signal.SIGUSR1, lambda *_: child.send_signal(signal.SIGINT))
