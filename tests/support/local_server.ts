@@ -23,6 +23,10 @@ export async function startLocalServer(user, args, { env, timeoutMs } = {}) {
   return { process, url, model, key, post };
 }
 
+export async function parentOf(pid) {
+  return (await processTable()).find((row) => row.pid === pid).parent;
+}
+
 /** The ids of a process's children, their children, and so on. */
 export async function descendantsOf(pid) {
   const table = await processTable();

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { APP, chat, deployScene, MODEL, OTHER_MODEL } from "../../../support/deploying.ts";
+import { parentOf } from "../../../support/local_server.ts";
 import { Status } from "../../../support/modal/mod.ts";
 import { refuse } from "../../../support/modal/rules.ts";
 import { eventually } from "../../../support/wait.ts";
@@ -301,8 +302,7 @@ Deno.test("keep-warm", async (t) => {
 
 /** Kills the proxy that started the latest engine. */
 async function killProxy({ vllm }) {
-  const status = await Deno.readTextFile(`/proc/${vllm.starts().at(-1).pid}/status`);
-  Deno.kill(Number(/^PPid:\s+(\d+)/m.exec(status)[1]), "SIGKILL");
+  Deno.kill(await parentOf(vllm.starts().at(-1).pid), "SIGKILL");
 }
 
 Deno.test("keep-warm that a container has turned on", async (t) => {
